@@ -26,7 +26,7 @@ from app.api import (
     replacements,
     reports,
 )
-from app.api.envelope import Envelope
+from app.api.middleware import RequestMiddleware
 from app.api.service import Service
 from app.logs import configure_logging
 from app.settings import Settings
@@ -76,7 +76,7 @@ def create_app() -> FastAPI:
     docs.install(app)
     site.install(app)
     problems.install(app)
-    app.add_middleware(Envelope)
+    app.add_middleware(RequestMiddleware)
     generate = app.openapi
     app.openapi = cache(lambda: openapi.complete(generate()))  # type: ignore[method-assign]
     return app

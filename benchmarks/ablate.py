@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 
-from app.prognostics.constants import CONSTANTS, Constants
+from app.prognostics.fade.constants import CONSTANTS, Constants
 from benchmarks.tables import print_table
 from benchmarks.tune import NAMES, Group, cell_groups, changed, value, vehicle_groups
 

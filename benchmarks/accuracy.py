@@ -16,7 +16,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from app.prognostics.arrays import Floats
-from app.prognostics.constants import Constants
+from app.prognostics.fade.constants import Constants
 from app.prognostics.tracker import Tracker
 from benchmarks import road_trials
 from benchmarks.measured import data_sets, duty_sets, read_cells, yardstick

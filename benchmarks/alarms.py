@@ -25,18 +25,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.prognostics.arrays import Floats
+from app.prognostics.inputs.profile import Profile
+from app.prognostics.inputs.readings import Readings
 from app.prognostics.methods import DEFAULT_METHOD
-from app.prognostics.profile import Profile
-from app.prognostics.readings import Readings
 from app.prognostics.tracker import Tracker
-from app.services.auth.access import FULL_ACCESS
-from app.services.events.alarms import Look, judge
-from app.services.events.log import Notice
-from app.services.events.silence import Hearing
-from app.services.events.thresholds import Thresholds
-from app.services.fields import SECONDS_PER_DAY
+from app.services.alerts.alarms import Look, judge
+from app.services.core.access import FULL_ACCESS
+from app.services.core.event_log import Notice
+from app.services.core.fields import SECONDS_PER_DAY
+from app.services.forecasts.last_seen import LastSeen
 from app.services.forecasts.stored import Derivation, Derived
-from app.services.observations import ingest
+from app.services.ingest import batches
+from app.services.settings.thresholds import Thresholds
 from app.storage import checkpoints, curves
 from app.storage.database import Database
 from app.storage.schema import open_database
@@ -63,7 +63,7 @@ class Watcher:
 
     def look(self, day: float, derived: Derived) -> list[Notice]:
         now = seconds(day)
-        hearing = Hearing(now, math.inf)
+        hearing = LastSeen(now, math.inf)
         look = Look(now, derived.summary, self._eol_soh, self._thresholds, derived.steps, hearing)
         notices, self._raised = judge(look, self._raised, lambda _: False)
         for notice in notices:
@@ -147,7 +147,7 @@ def watch_fleet(logs: list[Log], eol_soh: float, look_days: int) -> list[Watcher
                 days = log["age_days"]
                 if len(new := np.flatnonzero((start <= days) & (days < start + look_days))):
                     rows = {str(index): list(as_rows(log, new))}
-                    ingest.store_all(db, FULL_ACCESS, rows, settings=settings)
+                    batches.store_all(db, FULL_ACCESS, rows, settings=settings)
                     watcher.look(days[new[-1]], refreshed(db, str(index)))
     return watchers
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from app.prognostics.analysis.attribution import attribute
-from app.prognostics.road.logbook import YEAR
-from app.prognostics.siblings.curves import FadeCurve
+from app.prognostics.fade.road.logbook import YEAR
+from app.prognostics.fade.siblings import FadeCurve
 from benchmarks.measured import yardstick
 from benchmarks.road_trials import simulated_fleets, tracked
 from benchmarks.tables import print_table

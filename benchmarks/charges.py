@@ -15,10 +15,10 @@ import numpy as np
 
 from app.prognostics.arrays import Floats
 from app.prognostics.methods import DEFAULT_METHOD, METHODS
-from app.services.auth.access import FULL_ACCESS
-from app.services.charges.writers import CHARGES, SAMPLES
+from app.services.core.access import FULL_ACCESS
 from app.services.forecasts.on_request import ForecastQuery, forecast
-from app.services.observations.ingest import RowKind, store_all
+from app.services.ingest.batches import RowKind, store_all
+from app.services.ingest.charges.writers import CHARGES, SAMPLES
 from app.storage.database import Database
 from app.storage.schema import open_database
 from benchmarks.measured import shared_dir, yardstick

@@ -18,12 +18,12 @@ import httpx
 import numpy as np
 from sqlalchemy import update
 
-from app.services.auth.access import FULL_ACCESS
-from app.services.batteries.inheritance import columns_for
+from app.services.core.access import FULL_ACCESS
 from app.services.fleets import settings as fleet_settings
+from app.services.forecasts.priority_sample import sampling_columns
 from app.services.forecasts.stored import Derivation
-from app.services.observations import ingest
-from app.services.reports.priority_sample import sampling_columns
+from app.services.ingest import batches
+from app.services.settings.inheritance import columns_for
 from app.storage import batteries, summaries, tables
 from app.storage.database import Database, in_chunks
 from app.storage.fleet_settings import find
@@ -69,7 +69,7 @@ def model_summaries(database: Database) -> list[dict[str, Any]]:
     }
     priced = {"warranty": TERMS, "pack_cost": PACK_COST}
     fleet_settings.change(database, FULL_ACCESS, "vans", priced, merge=False)
-    ingest.store_all(database, FULL_ACCESS, rows, settings={"fleet": "vans"})
+    batches.store_all(database, FULL_ACCESS, rows, settings={"fleet": "vans"})
     with database.read() as connection:
         found = [batteries.find(connection, battery_id) for battery_id in rows]
         return [Derivation(connection, battery).run().summary for battery in found]

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from app.prognostics.readings import Readings
+from app.prognostics.inputs.readings import Readings
 
 
 def shared_dir() -> Path:

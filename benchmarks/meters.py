@@ -9,10 +9,10 @@ from itertools import product
 
 import numpy as np
 
-from app.prognostics.meters.check import check
-from app.prognostics.meters.totals import Meter
+from app.prognostics.inputs.meters.check import check
+from app.prognostics.inputs.meters.totals import Meter
 from benchmarks.tables import print_table
-from tests.prognostics.meters.lives import FAULTS, PLACES, as_stored, sound_life, trial
+from tests.prognostics.inputs.meters.lives import FAULTS, PLACES, as_stored, sound_life, trial
 
 # Not those of the tests, on which the rules were worked out.
 SEEDS = range(2_000, 2_030)

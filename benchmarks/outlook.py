@@ -22,8 +22,8 @@ from app.prognostics.analysis.counts import (
 )
 from app.prognostics.analysis.peers import fast_fade
 from app.prognostics.arrays import Floats
-from app.prognostics.quantiles import SCORES
-from app.prognostics.siblings.curves import NO_SIBLINGS, Siblings
+from app.prognostics.fade.siblings import NO_SIBLINGS, Siblings
+from app.prognostics.results.quantiles import SCORES
 from benchmarks.accuracy import held_out
 from benchmarks.measured import data_sets
 from benchmarks.tables import print_table

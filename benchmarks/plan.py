@@ -20,14 +20,14 @@ import numpy as np
 from sqlalchemy import update
 
 from app.prognostics.arrays import Floats
-from app.services.auth.access import FULL_ACCESS
 from app.services.batteries import read
-from app.services.fields import SECONDS_PER_DAY
+from app.services.core.access import FULL_ACCESS
+from app.services.core.fields import SECONDS_PER_DAY
 from app.services.fleets import settings
+from app.services.fleets.outlook import Count
 from app.services.forecasts.stored import Derivation
-from app.services.observations import ingest
-from app.services.reports import plan
-from app.services.reports.outlook import Count
+from app.services.ingest import batches
+from app.services.planning import plan
 from app.storage import batteries, curves, summaries
 from app.storage.database import Database
 from app.storage.schema import open_database
@@ -56,7 +56,7 @@ def stock(database: Database, vehicles: Sequence[Any], ages: Floats, eol_soh: fl
         table = np.column_stack(list(columns.values())).tolist()
         rows = [dict(zip(columns, row, strict=True)) for row in table]
         own = {"fleet": "fleet", "in_service_at": born, "cycle_source": "days"}
-        ingest.store_all(database, FULL_ACCESS, {vehicle.name: rows}, settings=own)
+        batches.store_all(database, FULL_ACCESS, {vehicle.name: rows}, settings=own)
     for _ in range(2):  # the second time, each knows its siblings
         with database.write(durable=False) as connection:
             found = batteries.lock(connection, [vehicle.name for vehicle in vehicles]).values()

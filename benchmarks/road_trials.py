@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.prognostics.arrays import Floats
-from app.prognostics.constants import CONSTANTS, Constants
-from app.prognostics.profile import Profile
-from app.prognostics.readings import MIN_READINGS, Readings
-from app.prognostics.road.logbook import YEAR
-from app.prognostics.siblings.curves import Siblings
+from app.prognostics.fade.constants import CONSTANTS, Constants
+from app.prognostics.fade.road.logbook import YEAR
+from app.prognostics.fade.siblings import Siblings
+from app.prognostics.inputs.profile import Profile
+from app.prognostics.inputs.readings import MIN_READINGS, Readings
 from app.prognostics.tracker import Tracker
 from benchmarks.measured import shared_dir, yardstick
 from benchmarks.simulated import gauged

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from sqlalchemy import func, select
 
-from app.services.forecasts.worker import LEASE_SECONDS
+from app.services.jobs.worker import LEASE_SECONDS
 from app.storage.database import Database
 from app.storage.tables import batteries
 from benchmarks.tables import print_table

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from app.prognostics.arrays import Floats
-from app.prognostics.constants import CONSTANTS, Constants
-from app.prognostics.prediction import Prediction
-from app.prognostics.profile import Profile
-from app.prognostics.readings import MIN_READINGS, Readings
-from app.prognostics.siblings.curves import FadeCurve, Siblings
+from app.prognostics.fade.constants import CONSTANTS, Constants
+from app.prognostics.fade.siblings import FadeCurve, Siblings
+from app.prognostics.inputs.profile import Profile
+from app.prognostics.inputs.readings import MIN_READINGS, Readings
+from app.prognostics.results.prediction import Prediction
 from app.prognostics.tracker import Tracker
 from benchmarks.measured import yardstick
 

@@ -22,10 +22,10 @@ from scipy.optimize import minimize
 from scipy.special import expit, ndtri
 
 from app.prognostics.arrays import Floats
-from app.prognostics.constants import Constants, FleetConstants, ShapeConstants
-from app.prognostics.methods.auto.population import population_of
-from app.prognostics.shapes.prior import prior_of
-from app.prognostics.siblings.curves import Siblings
+from app.prognostics.fade.constants import Constants, FleetConstants, ShapeConstants
+from app.prognostics.fade.population import population_of
+from app.prognostics.fade.prior import prior_of
+from app.prognostics.fade.siblings import Siblings
 from benchmarks import road_trials, trials
 from benchmarks.measured import data_sets, duty_sets
 

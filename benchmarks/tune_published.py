@@ -17,12 +17,12 @@ from typing import Any
 import numpy as np
 
 from app.prognostics.arrays import Floats
-from app.prognostics.constants import CONSTANTS, Constants
 from app.prognostics.evaluation import metrics
-from app.prognostics.model_error import add_model_error
-from app.prognostics.prediction import Prediction
-from app.prognostics.readings import Readings
-from app.prognostics.siblings.curves import NO_SIBLINGS, Siblings
+from app.prognostics.fade.constants import CONSTANTS, Constants
+from app.prognostics.fade.siblings import NO_SIBLINGS, Siblings
+from app.prognostics.inputs.readings import Readings
+from app.prognostics.results.model_error import add_model_error
+from app.prognostics.results.prediction import Prediction
 from app.prognostics.tracker import Tracker
 from benchmarks.measured import data_sets, duty_sets
 from benchmarks.trials import SCORE, judge, tracked

@@ -5,6 +5,7 @@ import importlib
 import inspect
 import subprocess
 import sys
+from collections import defaultdict
 from operator import attrgetter
 from pathlib import Path
 
@@ -13,18 +14,18 @@ import pytest
 from app.compat import MOVED
 from tests.servers import ROOT
 
-_LINES = Path(__file__).with_name("released_names.txt").read_text().splitlines()[1:]
-RELEASED = {module: names for module, *names in map(str.split, _LINES)}
+
+def lines_of(pattern):
+    files = sorted(Path(__file__).with_name("released").glob(pattern))
+    lines = (line for file in files for line in file.read_text().splitlines())
+    return [line.split() for line in lines if line and not line.startswith("#")]
+
+
+RELEASED = defaultdict(list)
+for module, *names in lines_of("*.txt"):
+    RELEASED[module] += names
 # The insides of replaced algorithms, which the released docs did not offer.
-RETIRED = {
-    f"app.prognostics.{name}"
-    for name in (
-        *("kinship", "matching", "pooling", "regression", "shape_bank", "snapshots"),
-        *("findings:describe_history", "history:WANDER_GROUPS", "history:History.graded_bins"),
-        *("passage:Passage", "shapes:OwnEvidence", "shapes:PATHS", "siblings:RUNGS"),
-        "particles:StepStreams",
-    )
-}
+RETIRED = {name for line in lines_of("retired/*.txt") for name in line}
 
 
 def assert_takes(function, released):
@@ -55,6 +56,7 @@ def test_old_imports_work_as_a_program_first_statement():
         "from app.fleet import intake, registry\n"
         "from app.prognostics.siblings import *\n"
         "from app.services.observations.writer import ObservationWriter\n"
+        "from app.prognostics.methods.auto.population import Population\n"
         "assert intake.Intake is ObservationWriter and registry.put and NO_SIBLINGS.total == 0"
     )
     subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)

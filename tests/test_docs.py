@@ -5,7 +5,7 @@ import re
 import subprocess
 
 from app.main import app
-from app.services.batteries.settings import BatterySettings
+from app.services.settings.battery import BatterySettings
 from app.settings import Settings
 from tests.servers import ROOT
 

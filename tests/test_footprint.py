@@ -13,12 +13,12 @@ HEAVY = {
 }
 ORDINARY_WORK = """
 import sys
-import app.cli, app.main, app.services.events.sending
-from app.services.auth.access import FULL_ACCESS
+import app.cli, app.main, app.services.jobs.sending
+from app.services.core.access import FULL_ACCESS
 from app.services.forecasts.on_request import ForecastQuery, forecast
-from app.services.forecasts.worker import Worker
-from app.services.observations.ingest import store_all
-from app.services.status import status
+from app.services.jobs.worker import Worker
+from app.services.ingest.batches import store_all
+from app.services.jobs.status import status
 from app.storage.schema import open_database
 
 database = open_database(sys.argv[1])

@@ -5,10 +5,10 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query
 
 from app.api.service import BatteryId, CanRead, Running
-from app.services.fields import Name
-from app.services.reports.backtest import BacktestQuery, backtest
-from app.services.reports.backtest_schemas import Backtest
-from app.services.reports.drivers import Drivers, DriversQuery, battery_drivers, fleet_drivers
+from app.services.analyses.backtest import BacktestQuery, backtest
+from app.services.analyses.backtest_schemas import Backtest
+from app.services.analyses.drivers import Drivers, DriversQuery, battery_drivers, fleet_drivers
+from app.services.core.fields import Name
 
 router = APIRouter(tags=["Analyses"])
 

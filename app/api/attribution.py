@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 
 from app.api.service import BatteryId, CanRead, Running
-from app.services.reports.attribution import Attribution, of_battery
+from app.services.analyses.attribution import Attribution, of_battery
 
 router = APIRouter(tags=["Analyses"])
 

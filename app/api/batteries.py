@@ -10,8 +10,8 @@ from app.api.service import BatteryId, CanAdminister, CanRead, Running
 from app.services.batteries import read, write
 from app.services.batteries.query import BatteryQuery
 from app.services.batteries.read import BatteryPage, BatteryView
-from app.services.batteries.settings import BatteryChanges, BatterySettings, OwnSettings
-from app.services.fields import Parameters
+from app.services.core.fields import Parameters
+from app.services.settings.battery import BatteryChanges, BatterySettings, OwnSettings
 
 router = APIRouter(tags=["Batteries"])
 

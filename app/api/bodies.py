@@ -14,8 +14,8 @@ from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive, Scope
 
 from app import limits
-from app.services.errors import Refusal, TooLarge, invalid
-from app.services.lanes import Turns
+from app.runtime.turns import Turns
+from app.services.core.errors import Refusal, TooLarge, invalid
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -13,11 +13,11 @@ from app.api.observations import LifeQuery
 from app.api.problems import problems
 from app.api.replies import CSV_TOO, Formatted, csv_reply, json_reply
 from app.api.service import BatteryId, CanAdminister, CanIngest, CanRead, Running
-from app.services.charges import corrections, read
-from app.services.charges.schemas import Charge, GatewayCharge, GatewaySample, Sample
-from app.services.charges.writers import CHARGES, SAMPLES
-from app.services.fields import Input, Moment
-from app.services.observations.ingest import Receipt
+from app.services.core.fields import Input, Moment
+from app.services.ingest.batches import Receipt
+from app.services.ingest.charges import corrections, read
+from app.services.ingest.charges.schemas import Charge, GatewayCharge, GatewaySample, Sample
+from app.services.ingest.charges.writers import CHARGES, SAMPLES
 
 router = APIRouter(tags=["Charges"])
 

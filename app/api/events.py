@@ -7,11 +7,8 @@ from fastapi import APIRouter, Path, Query, Request
 from app.api.bodies import documented, read_model
 from app.api.problems import problems
 from app.api.service import CanAdminister, CanRead, Running
-from app.services.auth.access import Grant
-from app.services.events import log, webhooks
-from app.services.events.log import EventPage, EventQuery
-from app.services.events.paging import PageQuery
-from app.services.events.webhooks import (
+from app.services.alerts import webhooks
+from app.services.alerts.webhooks import (
     Delivery,
     DeliveryPage,
     NewWebhook,
@@ -19,7 +16,11 @@ from app.services.events.webhooks import (
     Webhook,
     Webhooks,
 )
-from app.services.fields import Name
+from app.services.core import event_log
+from app.services.core.access import Grant
+from app.services.core.event_log import EventPage, EventQuery
+from app.services.core.fields import Name
+from app.services.core.paging import PageQuery
 
 router = APIRouter(tags=["Events"])
 
@@ -38,7 +39,7 @@ def list_events(
     query: Annotated[EventQuery, Query()], service: Running, access: CanRead
 ) -> EventPage:
     """Newest first. The filters given must all match."""
-    return log.page(service.database, access, query)
+    return event_log.page(service.database, access, query)
 
 
 @router.post(

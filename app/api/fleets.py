@@ -7,13 +7,13 @@ from fastapi import APIRouter, Query, Request
 from app.api.analyses import FleetName
 from app.api.bodies import documented, parse_json
 from app.api.service import BatteryId, CanAdminister, CanRead, Running
-from app.services.fleets import settings
-from app.services.fleets.schemas import FleetSettings
-from app.services.reports import summary, warranty
-from app.services.reports.cover import Warranty, WarrantyQuery
-from app.services.reports.outlook import OutlookQuery
-from app.services.reports.summary import FleetPage, FleetsQuery, FleetSummary, SummaryQuery
-from app.services.reports.warranty import FleetWarranty, FleetWarrantyQuery
+from app.services.fleets import settings, summary
+from app.services.fleets.outlook import OutlookQuery
+from app.services.fleets.summary import FleetPage, FleetsQuery, FleetSummary, SummaryQuery
+from app.services.settings.fleet import FleetSettings
+from app.services.warranty import risk
+from app.services.warranty.claims import Warranty, WarrantyQuery
+from app.services.warranty.risk import FleetWarranty, FleetWarrantyQuery
 
 router = APIRouter(tags=["Fleets"])
 
@@ -89,7 +89,7 @@ async def get_fleet_warranty(
     access: CanRead,
 ) -> FleetWarranty:
     """How many batteries fall below `soh` before the first limit, by default on saved terms."""
-    return await service.compute_slowly(warranty.of_fleet, access, fleet, query)
+    return await service.compute_slowly(risk.of_fleet, access, fleet, query)
 
 
 @router.get("/v1/batteries/{battery_id}/warranty", summary="Estimate a battery's warranty risk")
@@ -100,4 +100,4 @@ async def get_battery_warranty(
     access: CanRead,
 ) -> Warranty:
     """The chance of falling below `soh` before the first limit, by default on saved terms."""
-    return await service.compute(warranty.of_battery, access, battery_id, query)
+    return await service.compute(risk.of_battery, access, battery_id, query)

@@ -10,9 +10,9 @@ from pydantic import BaseModel, Field
 from app.api.replies import CSV_TOO, Formatted, csv_reply, json_reply
 from app.api.service import BatteryId, CanRead, Running
 from app.importing.export import forecast_csv
+from app.prognostics.inputs.profile import Kind
 from app.prognostics.methods import DEFAULT_METHOD, METHODS
-from app.prognostics.profile import Kind
-from app.services.figures import DateEstimate, Estimate, ForecastWarning, Status
+from app.services.core.figures import DateEstimate, Estimate, ForecastWarning, Status
 from app.services.forecasts.on_request import ForecastQuery, forecast
 
 router = APIRouter(tags=["Forecasts"])

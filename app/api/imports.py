@@ -16,10 +16,10 @@ from app import limits
 from app.api.bodies import allow_body
 from app.api.problems import problems
 from app.api.service import CanIngest, Running
-from app.services.errors import Invalid, invalid, shown
-from app.services.files import imports
-from app.services.files.imports import ImportReceipt
-from app.services.files.options import ImportOptions
+from app.services.core.errors import Invalid, invalid, shown
+from app.services.ingest.files import imports
+from app.services.ingest.files.imports import ImportReceipt
+from app.services.ingest.files.options import ImportOptions
 
 router = APIRouter(tags=["Files"])
 

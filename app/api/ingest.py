@@ -6,11 +6,11 @@ from pydantic import Field
 from app import limits
 from app.api.bodies import allow_body, parse_rows
 from app.api.service import Service
-from app.services.auth.access import Access
-from app.services.fields import Parameters
-from app.services.observations import ingest
-from app.services.observations.ingest import Receipt, RowKind
-from app.services.observations.writer import OnConflict
+from app.services.core.access import Access
+from app.services.core.fields import Parameters
+from app.services.ingest import batches
+from app.services.ingest.batches import Receipt, RowKind
+from app.services.ingest.observations.writer import OnConflict
 from app.storage.database import Database
 
 
@@ -36,9 +36,9 @@ async def store_rows(
     def store(database: Database) -> Receipt:
         rows = parse_rows(body)
         if battery_id is None:
-            return ingest.store_each(database, access, rows, on_conflict=on_conflict, kind=kind)
+            return batches.store_each(database, access, rows, on_conflict=on_conflict, kind=kind)
         batch = {battery_id: rows} if rows else {}
-        return ingest.store_all(database, access, batch, on_conflict=on_conflict, kind=kind)
+        return batches.store_all(database, access, batch, on_conflict=on_conflict, kind=kind)
 
     receipt = await service.write(store)
     service.metrics.count_readings(receipt)

@@ -12,12 +12,12 @@ from app.api.ingest import store_rows
 from app.api.problems import problems
 from app.api.replies import CSV_TOO, Formatted, csv_reply, json_reply
 from app.api.service import BatteryId, CanAdminister, CanIngest, CanRead, Running
-from app.services.fields import Cycle, LifeNumber, Moment, Parameters, to_seconds
-from app.services.observations import corrections, read
-from app.services.observations.corrections import Excluded, Exclusion
-from app.services.observations.flags import Flag
-from app.services.observations.ingest import OBSERVATIONS, Receipt
-from app.services.observations.schemas import GatewayObservation, Observation
+from app.services.core.fields import Cycle, LifeNumber, Moment, Parameters, to_seconds
+from app.services.ingest.batches import OBSERVATIONS, Receipt
+from app.services.ingest.observations import corrections, read
+from app.services.ingest.observations.corrections import Excluded, Exclusion
+from app.services.ingest.observations.flags import Flag
+from app.services.ingest.observations.schemas import GatewayObservation, Observation
 
 router = APIRouter(tags=["Observations"])
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
+from app.api.authentication import needs_key
 from app.api.bodies import DOCUMENTED_MODELS
-from app.api.gate import needs_key
 from app.api.problems import Problem, problems
 
 DESCRIPTION = """\

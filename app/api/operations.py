@@ -9,8 +9,8 @@ from pydantic import BaseModel, Field
 
 from app.api.problems import problems
 from app.api.service import CanRead, Running
-from app.services.errors import Forbidden
-from app.services.status import ServiceStatus, check_database, status
+from app.services.core.errors import Forbidden
+from app.services.jobs.status import ServiceStatus, check_database, status
 from app.storage.database import DatabaseUnavailableError
 
 router = APIRouter(tags=["Operations"])

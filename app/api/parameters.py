@@ -3,7 +3,7 @@
 from fastapi import Request
 from fastapi.dependencies.models import Dependant
 
-from app.services.errors import Invalid, unknown
+from app.services.core.errors import Invalid, unknown
 
 
 async def refuse_unknown(request: Request) -> None:

@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from app import logs
-from app.services.errors import Refusal, explain
+from app.services.core.errors import Refusal, explain
 from app.storage.errors import DatabaseUnavailableError, UnstorableTextError
 
 MEDIA_TYPE = "application/problem+json"
@@ -83,7 +83,7 @@ def respond(error: Exception) -> Response:
 
 
 def install(app: FastAPI) -> None:
-    """Replaces FastAPI's own handlers. All else rises to the `Envelope`."""
+    """Replaces FastAPI's own handlers. All else rises to the `RequestMiddleware`."""
 
     async def on_http_error(request: Request, error: Exception) -> Response:
         reply = respond(error)

@@ -9,7 +9,7 @@ from app.api.problems import problems
 from app.api.service import BatteryId, CanAdminister, CanIngest, CanRead, Running
 from app.services.batteries import replacements
 from app.services.batteries.replacements import NewPack, Replacement, Replacements
-from app.services.fields import LifeNumber
+from app.services.core.fields import LifeNumber
 
 router = APIRouter(tags=["Replacements"])
 

@@ -7,7 +7,7 @@ from fastapi import Request, Response
 from pydantic import Field
 from pydantic_core import to_json
 
-from app.services.fields import Parameters
+from app.services.core.fields import Parameters
 
 CSV_TOO: dict[int | str, dict[str, Any]] = {
     200: {"content": {"text/csv": {"schema": {"type": "string"}}}}

@@ -8,11 +8,12 @@ from fastapi.responses import HTMLResponse
 from app.api.analyses import FleetName
 from app.api.replies import CSV_TOO, Formatted, csv_reply, json_reply
 from app.api.service import BatteryId, CanRead, Running
-from app.services.reports import members, peers, plan
-from app.services.reports.health import page as report
-from app.services.reports.members import CoverPage, DuePage
-from app.services.reports.peers import Peers, PeersQuery
-from app.services.reports.plan import Plan
+from app.services.analyses import peers
+from app.services.analyses.peers import Peers, PeersQuery
+from app.services.health_report import page as report
+from app.services.planning import members, plan
+from app.services.planning.members import CoverPage, DuePage
+from app.services.planning.plan import Plan
 
 router = APIRouter(tags=["Fleets"])
 

@@ -10,12 +10,12 @@ from fastapi import Depends, Path, Request
 
 from app import limits
 from app.api.metrics import Metrics
-from app.services.auth.access import Access, Scope
-from app.services.auth.keys import Keyring
-from app.services.fields import Name
-from app.services.lanes import Turns
-from app.services.processes import ComputePool, Refresher
-from app.services.writers import Writers
+from app.runtime.processes import ComputePool, Refresher
+from app.runtime.turns import Turns
+from app.runtime.writers import Writers
+from app.services.core.access import Access, Scope
+from app.services.core.fields import Name
+from app.services.core.keys import Keyring
 from app.settings import Settings
 from app.storage.schema import open_database
 

@@ -15,7 +15,7 @@ def register(commands: Any) -> None:
 
 def _run(_arguments: argparse.Namespace) -> None:
     from app.cli.startup import start
-    from app.services.events.digest import PERIOD_SECONDS, Message, Recipient, compose
+    from app.services.jobs.digest import PERIOD_SECONDS, Message, Recipient, compose
 
     settings, database = start()
     try:

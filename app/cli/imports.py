@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from app.cli.client import add_url_flag, service_client
 from app.cli.flags import add_flag, plain, with_flags
-from app.services.files.options import ImportOptions
+from app.services.ingest.files.options import ImportOptions
 
 if TYPE_CHECKING:
     import httpx

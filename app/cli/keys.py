@@ -36,7 +36,7 @@ def register(commands: Any) -> None:
 def _name(text: str) -> str:
     from pydantic import TypeAdapter, ValidationError
 
-    from app.services.fields import Name
+    from app.services.core.fields import Name
 
     try:
         return TypeAdapter(Name).validate_python(text)
@@ -47,7 +47,7 @@ def _name(text: str) -> str:
 
 def _create(arguments: argparse.Namespace) -> None:
     from app.cli.startup import start
-    from app.services.auth import keys
+    from app.services.core import keys
 
     _, database = start()
     key, secret = keys.create(
@@ -67,7 +67,7 @@ def _create(arguments: argparse.Namespace) -> None:
 
 def _list(_arguments: argparse.Namespace) -> None:
     from app.cli.startup import start
-    from app.services.auth import keys
+    from app.services.core import keys
 
     def day(seconds: float | None) -> str:
         return datetime.fromtimestamp(seconds, UTC).date().isoformat() if seconds else "-"
@@ -92,8 +92,8 @@ def _list(_arguments: argparse.Namespace) -> None:
 
 def _revoke(arguments: argparse.Namespace) -> None:
     from app.cli.startup import start
-    from app.services.auth import keys
-    from app.services.errors import NotFound
+    from app.services.core import keys
+    from app.services.core.errors import NotFound
 
     try:
         keys.revoke(start()[1], arguments.id)

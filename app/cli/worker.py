@@ -12,7 +12,7 @@ def register(commands: Any) -> None:
 
 def _run(_arguments: argparse.Namespace) -> None:
     from app.cli.startup import start
-    from app.services.processes import work_until_signalled
+    from app.runtime.processes import work_until_signalled
 
     _, database = start()
     work_until_signalled(database, signal.SIGTERM, signal.SIGINT)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pydantic import TypeAdapter, ValidationError
 
 from app.feeds.messages import BadMessageError, Format, Message, Post, Reader
-from app.services.errors import explain
-from app.services.fields import Name
+from app.services.core.errors import explain
+from app.services.core.fields import Name
 
 _NAME = TypeAdapter(Name)
 

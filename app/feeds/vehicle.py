@@ -20,8 +20,8 @@ from typing import Literal
 
 from app import limits
 from app.feeds.messages import BadMessageError, Message, Post
-from app.services.errors import shown
-from app.services.fields import SECONDS_PER_DAY
+from app.services.core.errors import shown
+from app.services.core.fields import SECONDS_PER_DAY
 
 Quantity = Literal["soh", "soc", "usable_soc", "pack", "plug", "odometer_km", "temperature_c"]
 """`pack` and `plug` are counters of the kWh added in a charge, named by where they are metered."""

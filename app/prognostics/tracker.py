@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 
 from app.prognostics.arrays import CheckpointError, State, nested, pack, unnested, unpack
-from app.prognostics.cell import CellRecord
-from app.prognostics.constants import CONSTANTS, Constants
+from app.prognostics.fade.constants import CONSTANTS, Constants
+from app.prognostics.fade.observations import cell_probes
+from app.prognostics.fade.posterior import ShapePosterior
+from app.prognostics.fade.road.kind import kind_by_pace, stated_kind
+from app.prognostics.fade.road.logbook import Entry, Logbook
+from app.prognostics.fade.road.vehicle import Vehicle
+from app.prognostics.fade.siblings import NO_SIBLINGS, FadeCurve, Siblings
+from app.prognostics.inputs.profile import NO_PROFILE, Profile
+from app.prognostics.inputs.readings import MIN_READINGS, Reading, Readings
+from app.prognostics.inputs.screening import Step
 from app.prognostics.methods import METHODS
-from app.prognostics.methods.base import Method
-from app.prognostics.prediction import Prediction
-from app.prognostics.profile import NO_PROFILE, Profile
-from app.prognostics.readings import MIN_READINGS, Reading, Readings
-from app.prognostics.road.forecast import predict_vehicle
-from app.prognostics.road.kind import kind_by_pace, stated_kind
-from app.prognostics.road.logbook import Entry, Logbook
-from app.prognostics.road.vehicle import Vehicle
-from app.prognostics.screening import Step
-from app.prognostics.shapes.posterior import ShapePosterior
-from app.prognostics.shapes.probes import cell_probes
-from app.prognostics.siblings.curves import NO_SIBLINGS, FadeCurve, Siblings
+from app.prognostics.methods.cell import CellRecord
+from app.prognostics.methods.vehicle import predict_vehicle
+from app.prognostics.protocol import Method
+from app.prognostics.results.prediction import Prediction
 
 __all__ = ["CheckpointError", "Tracker"]
 

@@ -12,7 +12,7 @@ from scipy.signal import savgol_filter
 from app.prognostics.arrays import Floats
 from app.prognostics.evaluation.backtest import Plan, Trial, run_trials
 from app.prognostics.evaluation.hindsight import Crossing, Hindsight
-from app.prognostics.readings import Readings
+from app.prognostics.inputs.readings import Readings
 from app.prognostics.tracker import Tracker
 from benchmarks.measured import read_cells
 from benchmarks.published.as_published import AS_PUBLISHED

@@ -14,8 +14,8 @@ from sklearn.linear_model import ARDRegression
 from sklearn.metrics.pairwise import rbf_kernel
 
 from app.prognostics.arrays import Floats
-from app.prognostics.methods.ai_pf import method as ai_pf
-from app.prognostics.methods.upf_pso_svr import errors
+from app.prognostics.filters.ai_pf import method as ai_pf
+from app.prognostics.filters.upf_pso_svr import errors
 from app.prognostics.numerics.particles import Cloud, Move, Transition
 from app.prognostics.numerics.svr import SvrSettings
 

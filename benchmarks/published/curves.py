@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from app.prognostics.arrays import Floats
-from app.prognostics.readings import Readings
+from app.prognostics.inputs.readings import Readings
 
 # Over the fitted span, an exponential term may grow or shrink by up to e to this power.
 _FASTEST = 5.0

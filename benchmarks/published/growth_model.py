@@ -11,8 +11,8 @@ from numpy.random import Generator
 
 from app.prognostics.arrays import Floats
 from app.prognostics.evaluation.metrics import rmse
-from app.prognostics.methods.ai_pf.genetic import breed
-from app.prognostics.methods.upf_pso_svr.unscented import UnscentedStep
+from app.prognostics.filters.ai_pf.genetic import breed
+from app.prognostics.filters.upf_pso_svr.unscented import UnscentedStep
 from app.prognostics.numerics.particles import Cloud, advance
 from benchmarks.published.comparators import kernel_resampled, mutate
 

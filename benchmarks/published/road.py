@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from app.prognostics.constants import CONSTANTS
+from app.prognostics.fade.constants import CONSTANTS
+from app.prognostics.fade.road.logbook import YEAR
+from app.prognostics.inputs.readings import MIN_READINGS
 from app.prognostics.methods import METHODS
-from app.prognostics.readings import MIN_READINGS
-from app.prognostics.road.logbook import YEAR
 from benchmarks import road_trials
 from benchmarks.measured import yardstick
 from benchmarks.road_trials import RoadFold

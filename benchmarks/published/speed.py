@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from app.prognostics.readings import Readings
+from app.prognostics.inputs.readings import Readings
 from app.prognostics.tracker import Tracker
 from benchmarks.tables import print_table
 from benchmarks.tune_published import GRIDS

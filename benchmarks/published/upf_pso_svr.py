@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from app.prognostics.arrays import Floats
 from app.prognostics.evaluation.backtest import Plan, Trial, run_trials, score_rul
 from app.prognostics.evaluation.hindsight import Hindsight
-from app.prognostics.methods.upf_pso_svr.curve import double_exponential
-from app.prognostics.methods.upf_pso_svr.errors import continue_errors, tune_on
+from app.prognostics.filters.upf_pso_svr.curve import double_exponential
+from app.prognostics.filters.upf_pso_svr.errors import continue_errors, tune_on
 from app.prognostics.tracker import Tracker
 from benchmarks.measured import read_cells
 from benchmarks.published.as_published import AS_PUBLISHED

@@ -15,15 +15,15 @@ from pathlib import Path
 import numpy as np
 from sqlalchemy import LargeBinary, func, select
 
-from app.prognostics.readings import Readings
-from app.prognostics.siblings.curves import SAMPLE_SIZE, FadeCurve
+from app.prognostics.fade.siblings import SAMPLE_SIZE, FadeCurve
+from app.prognostics.inputs.readings import Readings
 from app.prognostics.tracker import Tracker
-from app.services.auth.access import FULL_ACCESS
+from app.services.core.access import FULL_ACCESS
 from app.services.forecasts.on_request import ForecastQuery, forecast
 from app.services.forecasts.stored import Derivation
-from app.services.forecasts.worker import Worker
-from app.services.observations.ingest import store_all
-from app.services.status import status
+from app.services.ingest.batches import store_all
+from app.services.jobs.status import status
+from app.services.jobs.worker import Worker
 from app.storage import batteries, checkpoints, curves
 from app.storage.database import Database
 from app.storage.schema import metadata, open_database

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from app.services.processes import IDLE_SECONDS
+from app.runtime.processes import IDLE_SECONDS
 from app.storage.database import Database
 from benchmarks.import_scaling import usage
 from benchmarks.speed.figures import Row, history, ratio

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from app.services.processes import IDLE_SECONDS
+from app.runtime.processes import IDLE_SECONDS
 from app.storage.schema import open_database
 from benchmarks.import_scaling import usage
 from benchmarks.speed.figures import Row, history

@@ -6,7 +6,7 @@ from contextlib import closing
 import httpx
 import pytest
 
-from app.services.auth import keys
+from app.services.core import keys
 from app.storage.schema import open_database
 from tests.api.histories import Battery, fading, refused, succeeded
 from tests.servers import BACKENDS, Server, run_command, scratch_database

@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from app.services.auth import keys
+from app.services.core import keys
 from tests.api.histories import DAY, NEW_YEAR, refused, succeeded
 from tests.charging import PACK_AH, PACK_KWH, Van, Vehicle, charge, working_days
 

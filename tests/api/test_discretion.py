@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from app.services.auth import keys
+from app.services.core import keys
 from app.storage.schema import open_database
 from tests.api.histories import Battery, succeeded
 from tests.servers import Server

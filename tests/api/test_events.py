@@ -4,7 +4,7 @@ from standardwebhooks import Webhook
 
 from tests.api.histories import Battery, fading, refused, succeeded
 from tests.servers import settle, wait_for
-from tests.services.events.receivers import LOOPBACK, Receiver, serving
+from tests.services.alerts.receivers import LOOPBACK, Receiver, serving
 
 WORN = fading(100, rate=0.0025)
 

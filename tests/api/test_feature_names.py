@@ -3,8 +3,9 @@
 from app import limits
 from app.importing.options import ReadOptions
 from app.importing.reader import read_file
-from app.services.auth.access import FULL_ACCESS
-from app.services.observations import ingest, read
+from app.services.core.access import FULL_ACCESS
+from app.services.ingest import batches
+from app.services.ingest.observations import read
 from tests.api.histories import Battery, refused, succeeded
 
 
@@ -29,7 +30,7 @@ def test_more_names_from_before_the_limit_are_exported_in_one_column(database, m
     rows = with_new_names(range(20))
     with monkeypatch.context() as unlimited:
         unlimited.setattr(limits, "MAX_FEATURE_NAMES", 10**6)
-        ingest.store_all(database, FULL_ACCESS, {"wide": rows})
+        batches.store_all(database, FULL_ACCESS, {"wide": rows})
     export = read.page_as_csv(database, FULL_ACCESS, "wide", read.Span(None, None, 100))
     assert export.splitlines()[0].count(b",") < 10
     [series] = read_file(export, ReadOptions(), name="wide").series

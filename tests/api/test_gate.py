@@ -4,10 +4,10 @@ import asyncio
 
 import pytest
 
-from app.api.gate import admit
-from app.services.auth.access import FULL_ACCESS
-from app.services.auth.keys import Keyring
-from app.services.errors import Forbidden
+from app.api.authentication import admit
+from app.services.core.access import FULL_ACCESS
+from app.services.core.errors import Forbidden
+from app.services.core.keys import Keyring
 
 
 def test_a_remote_client_is_refused_even_if_it_claims_localhost(database):

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from app import limits
-from app.services.auth.access import FULL_ACCESS
-from app.services.errors import Invalid
-from app.services.observations import ingest
+from app.services.core.access import FULL_ACCESS
+from app.services.core.errors import Invalid
+from app.services.ingest import batches
 from tests.api.histories import Battery, fading, refused
 
 
@@ -59,7 +59,7 @@ def test_limits_on_fields(sqlite_client, name):
 
 def test_a_full_battery_takes_retries_and_nothing_new(database, monkeypatch):
     monkeypatch.setattr(limits, "MAX_READINGS", 10)
-    ingest.store_all(database, FULL_ACCESS, {"a": fading(10)})
-    assert ingest.store_all(database, FULL_ACCESS, {"a": fading(10)}).duplicates == 10
+    batches.store_all(database, FULL_ACCESS, {"a": fading(10)})
+    assert batches.store_all(database, FULL_ACCESS, {"a": fading(10)}).duplicates == 10
     with pytest.raises(Invalid, match="Row 10: The battery has 10 readings"):
-        ingest.store_all(database, FULL_ACCESS, {"a": fading(11)})
+        batches.store_all(database, FULL_ACCESS, {"a": fading(11)})

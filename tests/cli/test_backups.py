@@ -4,9 +4,9 @@ from contextlib import closing
 import pytest
 
 from app.cli import main
-from app.services.auth.access import FULL_ACCESS
 from app.services.batteries import read
-from app.services.observations import ingest
+from app.services.core.access import FULL_ACCESS
+from app.services.ingest import batches
 from app.storage.schema import open_database
 from tests.api.histories import Battery, fading
 
@@ -21,7 +21,7 @@ def in_a_folder_of_its_own(tmp_path, monkeypatch):
 
 def store(count):
     with closing(open_database(URL)) as database:
-        ingest.store_all(database, FULL_ACCESS, {"a": fading(count)})
+        batches.store_all(database, FULL_ACCESS, {"a": fading(count)})
 
 
 def stored():

@@ -8,9 +8,9 @@ import pytest
 from app.feeds.feed import Feed
 from app.feeds.formats import FORMATS
 from app.feeds.messages import BadMessageError, Message
-from app.prognostics.charging.cutting import Samples, cut
-from app.services.charges.schemas import Sample
-from app.services.observations.schemas import Observation
+from app.prognostics.inputs.charging.segmentation import Samples, cut
+from app.services.ingest.charges.schemas import Sample
+from app.services.ingest.observations.schemas import Observation
 from tests.feeds.vehicles import DAY, DIALECTS, EFFICIENCY, PACK_KWH, START, messages, outing
 
 OVMS = "ovms/anna/LEAF/metric"

@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from app import limits
-from app.services.auth import keys
+from app.services.core import keys
 from app.storage.schema import open_database
 from tests.servers import run_command
 

@@ -28,8 +28,8 @@ def supervise():
 
     import app.cli
     import app.main
-    import app.services.events.sending
-    import app.services.forecasts.worker
+    import app.services.jobs.sending
+    import app.services.jobs.worker
 
     while True:
         child = os.fork()

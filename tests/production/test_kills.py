@@ -8,11 +8,11 @@ import time
 import pytest
 from sqlalchemy import select
 
-from app.services.auth.access import FULL_ACCESS
 from app.services.batteries import read
+from app.services.core.access import FULL_ACCESS
 from app.services.forecasts.on_request import ForecastQuery, forecast
-from app.services.observations import ingest
-from app.services.status import status
+from app.services.ingest import batches
+from app.services.jobs.status import status
 from app.storage.tables import batteries
 from tests.api.histories import Battery, fading
 from tests.production.processes import children, worker
@@ -45,7 +45,7 @@ def test_ten_kills_lose_nothing_acknowledged_and_split_no_batch(start_server, da
 def test_another_worker_finishes_a_killed_workers_job(database, database_url, tmp_path):
     rows = {"long": fading(3000, rate=3e-5), "short": fading(40)}
     for name in rows:
-        ingest.store_all(database, FULL_ACCESS, {name: rows[name]}, settings={"method": "ai-pf"})
+        batches.store_all(database, FULL_ACCESS, {name: rows[name]}, settings={"method": "ai-pf"})
 
     def leased():
         with database.read() as connection:

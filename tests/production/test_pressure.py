@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from app import limits
-from app.services import processes
+from app.runtime import processes
 from app.settings import Settings
 from tests.api.histories import Battery, fading, refused, succeeded
 from tests.production.processes import children, limit_file_size

@@ -1,11 +1,11 @@
 import pytest
 
-from app.services.auth.access import FULL_ACCESS
 from app.services.batteries import read
+from app.services.core.access import FULL_ACCESS
 from app.services.forecasts.on_request import ForecastQuery, forecast
-from app.services.forecasts.worker import Worker
-from app.services.observations import ingest
-from app.services.status import status
+from app.services.ingest import batches
+from app.services.jobs.status import status
+from app.services.jobs.worker import Worker
 from app.storage import backlog
 
 
@@ -16,7 +16,7 @@ class Depot:
         self.database, self.worker = database, Worker(database)
 
     def add(self, battery_id, rows, **settings):
-        ingest.store_all(self.database, FULL_ACCESS, {battery_id: rows}, settings=settings)
+        batches.store_all(self.database, FULL_ACCESS, {battery_id: rows}, settings=settings)
 
     def call(self, use_case, *arguments):
         return use_case(self.database, FULL_ACCESS, *arguments)

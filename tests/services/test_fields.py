@@ -1,9 +1,9 @@
 import pytest
 from sqlalchemy import update
 
-from app.services.auth.access import FULL_ACCESS
 from app.services.batteries import write
-from app.services.batteries.settings import BatterySettings
+from app.services.core.access import FULL_ACCESS
+from app.services.settings.battery import BatterySettings
 from app.storage.tables import batteries
 from tests.api.histories import refused
 

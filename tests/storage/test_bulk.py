@@ -1,8 +1,8 @@
 import pytest
 from sqlalchemy import select
 
-from app.services.auth.access import FULL_ACCESS
-from app.services.observations import ingest
+from app.services.core.access import FULL_ACCESS
+from app.services.ingest import batches
 from app.storage.bulk import update_each
 from app.storage.tables import batteries
 
@@ -14,7 +14,7 @@ TEXTS = {
 
 @pytest.mark.parametrize("texts", TEXTS.values(), ids=TEXTS)
 def test_an_update_of_many_rows_keeps_every_value_whole(database, texts):
-    ingest.store_all(database, FULL_ACCESS, dict.fromkeys("abcde", ()))
+    batches.store_all(database, FULL_ACCESS, dict.fromkeys("abcde", ()))
     numbers = [1000 / 3, 1e-300, 1.7e22, None, 0.0]
     stored = select(batteries.c.error, batteries.c.last_cycle, batteries.c.key).order_by("key")
     with database.write() as connection:

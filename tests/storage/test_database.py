@@ -6,17 +6,17 @@ from contextlib import closing, contextmanager
 import pytest
 from sqlalchemy import event
 
-from app.services.auth.access import FULL_ACCESS
-from app.services.observations import ingest
-from app.services.status import check_database
+from app.services.core.access import FULL_ACCESS
+from app.services.ingest import batches
+from app.services.jobs.status import check_database
 from app.storage.database import Database, DatabaseUnavailableError
 from app.storage.errors import DatabaseBusyError
 from app.storage.schema import open_database
 
 READING = {"cycle": 1, "soh": 0.9}
 INGEST = {
-    "battery": lambda database: ingest.store_all(database, FULL_ACCESS, {"a": [READING]}),
-    "gateway": lambda database: ingest.store_each(
+    "battery": lambda database: batches.store_all(database, FULL_ACCESS, {"a": [READING]}),
+    "gateway": lambda database: batches.store_each(
         database, FULL_ACCESS, [READING | {"battery_id": "a"}]
     ),
 }

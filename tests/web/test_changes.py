@@ -9,11 +9,11 @@ import pytest
 from playwright.sync_api import expect
 from standardwebhooks import Webhook
 
-from app.services.auth import keys
+from app.services.core import keys
 from app.storage.schema import open_database
 from tests.api.histories import succeeded
 from tests.servers import Server, scratch_database, wait_for
-from tests.services.events.receivers import Receiver, serving
+from tests.services.alerts.receivers import Receiver, serving
 from tests.web.pages import (
     HOSTILE,
     assert_accessible,

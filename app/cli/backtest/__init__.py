@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from app.cli.flags import add_flag
-from app.services.files.options import ImportOptions
+from app.services.ingest.files.options import ImportOptions
 
 _NOT_FOR_A_BACKTEST = {"battery_id", "dry_run", "features", "filename", "fleet"}
 FILE_OPTIONS = [name for name in ImportOptions.model_fields if name not in _NOT_FOR_A_BACKTEST]

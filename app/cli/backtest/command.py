@@ -16,12 +16,12 @@ from app.cli import startup
 from app.cli.backtest import FILE_OPTIONS
 from app.cli.backtest.tables import battery_table, summary_table
 from app.cli.flags import plain, with_flags
-from app.services.auth.access import FULL_ACCESS
-from app.services.errors import Invalid, NotFound, Refusal, invalid
-from app.services.files.imports import import_file
-from app.services.files.options import ImportOptions
-from app.services.forecasts.worker import Worker
-from app.services.reports.backtest import BacktestQuery, Outcome, run_backtest
+from app.services.analyses.backtest import BacktestQuery, Outcome, run_backtest
+from app.services.core.access import FULL_ACCESS
+from app.services.core.errors import Invalid, NotFound, Refusal, invalid
+from app.services.ingest.files.imports import import_file
+from app.services.ingest.files.options import ImportOptions
+from app.services.jobs.worker import Worker
 from app.storage import backlog, sampling
 from app.storage.database import Database, DatabaseUnavailableError
 from app.storage.schema import open_database

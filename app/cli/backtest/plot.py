@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from app.services.reports.backtest import Outcome
+from app.services.analyses.backtest import Outcome
 
 _OFFSET = 0.006  # of the life, so that the methods' error bars do not hide each other
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 
-from app.services.reports.backtest_schemas import Backtest, MethodScores
+from app.services.analyses.backtest_schemas import Backtest, MethodScores
 
 # A label, the score's place in the report, a scale and the decimals shown.
 _ROWS = [

@@ -4,14 +4,14 @@ import time
 from datetime import UTC, datetime
 
 from app.cli.demo.simulation import MODELS, simulate
-from app.services.auth.access import FULL_ACCESS
 from app.services.batteries import replacements
 from app.services.batteries.replacements import NewPack
-from app.services.charges.writers import CHARGES
+from app.services.core.access import FULL_ACCESS
 from app.services.fleets import settings as fleet_settings
-from app.services.forecasts.worker import Worker
-from app.services.observations import ingest
-from app.services.status import status
+from app.services.ingest import batches
+from app.services.ingest.charges.writers import CHARGES
+from app.services.jobs.status import status
+from app.services.jobs.worker import Worker
 from app.storage.database import Database
 
 
@@ -27,8 +27,8 @@ def seed(database: Database) -> int:
             if life:
                 pack = NewPack(timestamp=rows[0]["timestamp"])
                 replacements.replace_pack(database, FULL_ACCESS, vehicle.id, pack)
-            kind = CHARGES if "started_at" in rows[0] else ingest.OBSERVATIONS
-            ingest.store_all(
+            kind = CHARGES if "started_at" in rows[0] else batches.OBSERVATIONS
+            batches.store_all(
                 database, FULL_ACCESS, {vehicle.id: rows}, settings=vehicle.settings, kind=kind
             )
     catch_up(database)

@@ -13,7 +13,7 @@ from scipy.special import stdtr, stdtrit
 
 from app.prognostics.analysis.peers import MIN_PEERS
 from app.prognostics.arrays import Floats
-from app.prognostics.siblings.curves import FadeCurve
+from app.prognostics.fade.siblings import FadeCurve
 
 LEVEL = 0.9
 FALSE_ALARM = 0.05

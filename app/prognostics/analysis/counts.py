@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from app.prognostics.arrays import Floats
-from app.prognostics.quantiles import SCORES
-from app.prognostics.siblings.curves import Siblings
+from app.prognostics.fade.siblings import Siblings
+from app.prognostics.results.quantiles import SCORES
 
 _FULLY_WITNESSED = 0.5  # as a share of the siblings
 _NEAR_END = 0.01  # in SOH: packs are often retired just short of their threshold

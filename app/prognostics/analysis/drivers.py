@@ -13,7 +13,7 @@ from app.prognostics.arrays import Floats, random_stream
 from app.prognostics.evaluation.metrics import rmse
 from app.prognostics.numerics.shapley import shapley_values
 from app.prognostics.numerics.svr import Split, Svr, SvrSettings, time_ordered_split, tune
-from app.prognostics.prediction import Caution
+from app.prognostics.warnings import ForecastWarning
 
 MIN_READINGS = 30
 MAX_READINGS = 600
@@ -71,7 +71,7 @@ class Explanation:
     batteries: int
     drivers: Sequence[Driver]
     held_out: HeldOut | None
-    cautions: Sequence[Caution]
+    cautions: Sequence[ForecastWarning]
     dependence: Mapping[str, Dependence] = field(default_factory=dict)
 
 
@@ -83,7 +83,7 @@ def explain(examples: Sequence[Example], exclude: Collection[str] = ()) -> Expla
     names, inputs, cautions = _table(examples, exclude)
     if lack := _lack(soh, names):
         return Explanation(
-            len(soh), batteries, [], None, [Caution("too_little_data", lack), *cautions]
+            len(soh), batteries, [], None, [ForecastWarning("too_little_data", lack), *cautions]
         )
 
     rng = random_stream(0, 0)
@@ -129,7 +129,7 @@ def _evenly(count: int, most: int) -> NDArray[np.intp]:
 
 def _table(
     examples: Sequence[Example], exclude: Collection[str]
-) -> tuple[list[str], Floats, list[Caution]]:
+) -> tuple[list[str], Floats, list[ForecastWarning]]:
     """The usable features, as columns with NaN for gaps."""
     counts = Counter(name for example in examples for name in example.features)
     columns: dict[str, Floats] = {}
@@ -145,10 +145,10 @@ def _table(
         f"Left out as constant, missing from most readings, or past the first {MAX_FEATURES}: "
         f"{', '.join(dropped[:MAX_FEATURES])}{' and more' * (len(dropped) > MAX_FEATURES)}."
     )
-    cautions = [Caution("features_left_out", message)] if dropped else []
+    cautions = [ForecastWarning("features_left_out", message)] if dropped else []
     if unknown := sorted(set(exclude) - counts.keys()):
         message = f"`exclude` names what no sampled reading carries: {', '.join(unknown)}."
-        cautions.append(Caution("unknown_features", message))
+        cautions.append(ForecastWarning("unknown_features", message))
     return list(columns), np.array(list(columns.values())).T, cautions
 
 
@@ -237,28 +237,30 @@ def _is_opposed(driver: Driver) -> bool:
     return driver.share > _NOTABLE_SHARE and sign * driver.correlation < -_CLEAR_DIRECTION
 
 
-def _doubts(drivers: Sequence[Driver], held_out: HeldOut, batteries: int) -> Iterator[Caution]:
+def _doubts(
+    drivers: Sequence[Driver], held_out: HeldOut, batteries: int
+) -> Iterator[ForecastWarning]:
     for driver in drivers:
         if driver.restates_capacity:
-            yield Caution(
+            yield ForecastWarning(
                 "restates_capacity",
                 f"{driver.feature} moves in step with SOH (r = {driver.correlation:.3f}): it "
                 "probably restates capacity, or age. Pass it in `exclude` to see the rest.",
             )
     if opposed := [driver.feature for driver in drivers if _is_opposed(driver)]:
-        yield Caution(
+        yield ForecastWarning(
             "overlapping_features",
             f"The direction of {', '.join(opposed)} is against its own correlation with SOH, as "
             "happens when features carry the same information. Exclude some to tell them apart.",
         )
     if held_out.rmse > _WEAK_MODEL * held_out.baseline_rmse:
-        yield Caution(
+        yield ForecastWarning(
             "weak_model",
             "On held-out readings the features predict SOH little better than its mean does, "
             "so their ranking says little.",
         )
     if batteries < _FEW_BATTERIES:
-        yield Caution(
+        yield ForecastWarning(
             "few_batteries",
             f"With fewer than {_FEW_BATTERIES} batteries, what is found may not hold for others.",
         )

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.prognostics.shapes.posterior import ShapePosterior
-from app.prognostics.siblings.curves import FadeCurve
+from app.prognostics.fade.posterior import ShapePosterior
+from app.prognostics.fade.siblings import FadeCurve
 
 MIN_PEERS = 3
 MIN_RATIO = 1.5

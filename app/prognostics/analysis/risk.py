@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from app.prognostics.arrays import Floats
-from app.prognostics.quantiles import SCORES, SohQuantiles, blend_rows
+from app.prognostics.results.quantiles import SCORES, SohQuantiles, blend_rows
 
 _USE_SCORES = ndtri((np.arange(15) + 0.5) / 15)
 

@@ -10,9 +10,9 @@ import numpy as np
 from app.prognostics.arrays import Floats
 from app.prognostics.evaluation import metrics
 from app.prognostics.evaluation.hindsight import Crossing, Hindsight
-from app.prognostics.prediction import Band, Interval
-from app.prognostics.readings import EARLY_COUNT, Readings
-from app.prognostics.siblings.curves import NO_SIBLINGS, Siblings
+from app.prognostics.fade.siblings import NO_SIBLINGS, Siblings
+from app.prognostics.inputs.readings import EARLY_COUNT, Readings
+from app.prognostics.results.prediction import Band, Interval
 from app.prognostics.tracker import Tracker
 
 MAX_READINGS = 5000

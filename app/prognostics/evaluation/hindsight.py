@@ -7,8 +7,8 @@ import numpy as np
 import scipy  # which loads `ndimage` only when a backtest uses it
 
 from app.prognostics.arrays import Floats
-from app.prognostics.readings import Readings
-from app.prognostics.screening import flag_outliers
+from app.prognostics.inputs.readings import Readings
+from app.prognostics.inputs.screening import flag_outliers
 
 _SHORTEST_WINDOW = 11
 _TREND_DOUBT = 0.003

@@ -8,9 +8,9 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, FiniteFloat, TypeAdapter, model_validator
 
 from app import limits
-from app.services.errors import Invalid
-from app.services.fields import SECONDS_PER_DAY, Key, Name, Parameters, Text
-from app.services.figures import Status
+from app.services.core.errors import Invalid
+from app.services.core.fields import SECONDS_PER_DAY, Key, Name, Parameters, Text
+from app.services.core.figures import Status
 from app.storage import listing
 from app.storage.listing import Condition, Position, Sort
 from app.storage.summaries import ENDLESS, summaries

@@ -6,13 +6,12 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import Connection, RowMapping
 
-from app.prognostics.prediction import Interval
-from app.services.auth.access import Access
-from app.services.batteries.inheritance import read_battery
+from app.prognostics.results.prediction import Interval
 from app.services.batteries.query import BatteryQuery
-from app.services.batteries.settings import BatterySettings, WarrantyTerms, own_names
-from app.services.fields import to_moment
-from app.services.figures import (
+from app.services.core.access import Access
+from app.services.core.fields import to_moment
+from app.services.core.figures import (
+    LEVEL,
     SECONDS_PER_YEAR,
     DateEstimate,
     Estimate,
@@ -20,9 +19,12 @@ from app.services.figures import (
     age_years,
     odometer_km,
     per_year,
+    rounded,
+    to_date,
 )
-from app.services.forecasts.on_request import rounded, to_date
-from app.services.forecasts.stored import LEVEL, stored_rate
+from app.services.forecasts.stored import stored_rate
+from app.services.settings.battery import BatterySettings, WarrantyTerms, own_names
+from app.services.settings.inheritance import read_battery
 from app.storage import listing
 from app.storage.batteries import Battery
 from app.storage.database import Database

@@ -7,13 +7,15 @@ from pydantic import BaseModel, Field, model_validator
 from sqlalchemy import Connection
 
 from app import limits
-from app.services.auth.access import Access
-from app.services.batteries import inheritance, write
-from app.services.batteries.lives import Lives
-from app.services.errors import Conflict, Invalid, NotFound
-from app.services.events import changes
-from app.services.fields import Cycle, Input, Moment, Rating, to_moment, to_seconds
-from app.services.observations.writer import can_read
+from app.services.core import changes
+from app.services.core.access import Access
+from app.services.core.errors import Conflict, Invalid, NotFound
+from app.services.core.fields import Cycle, Input, Moment, Rating, to_moment, to_seconds
+from app.services.core.lives import Lives
+from app.services.ingest.observations.writer import can_read
+from app.services.settings import inheritance, registry
+from app.services.settings.rederive import derive_cycles_again
+from app.services.settings.refit import check_rating
 from app.storage import backlog, batteries, charges, checkpoints, observations, replacements
 from app.storage.batteries import Battery
 from app.storage.database import Database
@@ -90,7 +92,7 @@ def replace_pack(
         )
         replacements.add(connection, key, swap)
         if previous_rating is not None:
-            write.derive_cycles_again(connection, battery)
+            derive_cycles_again(connection, battery)
         _recompute(connection, battery)
         changes.replaced(connection, access, battery, timestamp)
     return _view(swap), True
@@ -117,7 +119,7 @@ def withdraw(database: Database, access: Access, battery_id: str, life: int) -> 
         battery.peak_capacity = None
         if swap.previous_rating is not None and battery.rated_measure:
             rating = {f"rated_{battery.rated_measure}": swap.previous_rating or None}
-            write.apply_settings(connection, access, battery, write.merged(battery, rating))
+            registry.apply_settings(connection, access, battery, registry.merged(battery, rating))
         _recompute(connection, battery)
         changes.record_changed(
             connection,
@@ -179,7 +181,7 @@ def _rerate(connection: Connection, battery: Battery, pack: NewPack) -> float | 
     if rating == previous:
         return None
     batteries.save_settings(connection, battery, {f"rated_{measure}": rating})
-    write.check_rating(connection, battery)
+    check_rating(connection, battery)
     return previous or 0.0
 
 

@@ -6,14 +6,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from app.services.auth.access import Access
-from app.services.batteries import inheritance
-from app.services.batteries.settings import patched
-from app.services.errors import Invalid, invalid, shown
-from app.services.events.changes import fleet_settings_changed
-from app.services.events.thresholds import Thresholds
-from app.services.fleets.schemas import Defaults, FleetSettings
-from app.services.reports.summary import fleet_tallies
+from app.services.core.access import Access
+from app.services.core.changes import fleet_settings_changed
+from app.services.core.errors import Invalid, invalid, shown
+from app.services.fleets.summary import fleet_tallies
+from app.services.settings import inheritance
+from app.services.settings.battery import patched
+from app.services.settings.fleet import Defaults, FleetSettings
+from app.services.settings.thresholds import Thresholds
 from app.storage import fleet_settings
 from app.storage.database import Database, DatabaseUnavailableError
 from app.storage.fleet_settings import StoredFleetSettings

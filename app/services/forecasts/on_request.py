@@ -2,7 +2,7 @@
 
 import time
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -10,33 +10,33 @@ from pydantic import BeforeValidator, Field
 
 from app import limits
 from app.prognostics.arrays import Floats
-from app.prognostics.prediction import Interval, Prediction
-from app.prognostics.road.logbook import YEAR
-from app.prognostics.siblings.curves import NO_SIBLINGS
-from app.services.auth.access import Access
-from app.services.batteries.inheritance import read_battery
-from app.services.batteries.lives import Lives
-from app.services.batteries.settings import MethodName
-from app.services.fields import SECONDS_PER_DAY, Cycle, Fraction, LifeNumber, Parameters
-from app.services.figures import Status
+from app.prognostics.fade.road.logbook import YEAR
+from app.prognostics.fade.siblings import NO_SIBLINGS
+from app.prognostics.results.prediction import Prediction
+from app.services.core.access import Access
+from app.services.core.fields import (
+    SECONDS_PER_DAY,
+    Cycle,
+    Fraction,
+    LifeNumber,
+    Parameters,
+    split_commas,
+)
+from app.services.core.figures import CYCLE_DECIMALS, SOH_DECIMALS, Status, rounded, to_date
+from app.services.core.lives import Lives
 from app.services.forecasts.tracking import TrackedLife, siblings_of
 from app.services.forecasts.usage import Rate, Usage
+from app.services.settings.battery import MethodName
+from app.services.settings.inheritance import read_battery
 from app.storage import batteries, checkpoints
 from app.storage.database import Database, DatabaseUnavailableError
 
-SOH_DECIMALS, CYCLE_DECIMALS = 6, 2
 _WORTH_SAVING_SECONDS = 0.003  # below this, filtering again is cheaper than a write
 _SAVE_WAIT_SECONDS = 0.05
 _FIGURES = (
     *("soh", "rul_cycles", "eol_cycle", "rul_km", "eol_date"),
     *("fade_per_cycle", "fade_per_year", "reading_noise", "basis", "kind"),
 )
-
-
-def split_commas(values: Any) -> Any:
-    if not isinstance(values, list):
-        return values
-    return [part for value in values for part in str(value).split(",")]
 
 
 class ForecastQuery(Parameters):
@@ -106,10 +106,6 @@ def status_of(prediction: Prediction | None, eol_soh: float) -> Status:
     return "end_of_life" if prediction.is_worn_out(eol_soh) else "ok"
 
 
-def rounded(interval: Interval, decimals: int, start: float = 0.0) -> Interval:
-    return Interval(*(None if each is None else round(start + each, decimals) for each in interval))
-
-
 def _save_checkpoint(database: Database, life: TrackedLife) -> None:
     """If it can be done at once: a full or busy database must not cost the caller its answer."""
     checkpoint = life.checkpoint()
@@ -176,10 +172,3 @@ def _points(
         km = np.round(usage.odometer.at(cycles, distance, now).clip(0), 1).tolist()
     columns = {"cycle": np.round(cycles, 8).tolist(), **columns, "date": dates, "odometer_km": km}
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def to_date(seconds: float | None) -> date | None:
-    try:
-        return None if seconds is None else date(1970, 1, 1) + timedelta(seconds / SECONDS_PER_DAY)
-    except OverflowError:
-        return None

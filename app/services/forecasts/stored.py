@@ -12,23 +12,23 @@ from sqlalchemy import Connection
 from app.prognostics.analysis.counts import SharedError, witnessed_share
 from app.prognostics.analysis.peers import fast_fade
 from app.prognostics.arrays import Floats
+from app.prognostics.fade.siblings import Siblings
+from app.prognostics.inputs.screening import Step
 from app.prognostics.methods import DEFAULT_METHOD
-from app.prognostics.prediction import Prediction
-from app.prognostics.quantiles import SCORES
-from app.prognostics.screening import Step
-from app.prognostics.siblings.curves import Siblings
-from app.services.batteries.lives import Lives
-from app.services.events.silence import Hearing
-from app.services.forecasts.on_request import CYCLE_DECIMALS, SOH_DECIMALS, rounded, status_of
+from app.prognostics.results.prediction import Prediction
+from app.prognostics.results.quantiles import SCORES
+from app.services.core.figures import CYCLE_DECIMALS, LEVEL, SOH_DECIMALS, rounded
+from app.services.core.lives import Lives
+from app.services.forecasts.last_seen import LastSeen
+from app.services.forecasts.on_request import status_of
+from app.services.forecasts.priority_sample import sampling_columns
 from app.services.forecasts.tracking import TrackedLife, siblings_of
 from app.services.forecasts.usage import Rate
-from app.services.reports.priority_sample import sampling_columns
 from app.storage.batteries import Battery
 from app.storage.checkpoints import Checkpoint
 from app.storage.curves import StoredCurve
 from app.storage.summaries import BANDS_PER_SOH, ENDLESS
 
-LEVEL = 0.9
 _PAST_POINTS = 16
 
 
@@ -38,7 +38,7 @@ class Derived:
     checkpoints: list[Checkpoint] = field(default_factory=list)
     curves: list[StoredCurve] = field(default_factory=list)
     steps: tuple[Step, ...] = ()
-    hearing: Hearing | None = None
+    hearing: LastSeen | None = None
 
 
 class Derivation:

@@ -10,22 +10,23 @@ import numpy as np
 from sqlalchemy import Connection
 
 from app.prognostics.arrays import CheckpointError, pack, unpack
-from app.prognostics.prediction import Caution, Prediction
-from app.prognostics.readings import MIN_READINGS, Readings
-from app.prognostics.siblings.curves import (
+from app.prognostics.fade.siblings import (
     DEEPEST_SIZE,
     NO_SIBLINGS,
     SAMPLE_SIZE,
     FadeCurve,
     Siblings,
 )
+from app.prognostics.inputs.readings import MIN_READINGS, Readings
+from app.prognostics.results.prediction import Prediction
 from app.prognostics.tracker import Tracker
-from app.services.batteries.lives import Lives
-from app.services.events.silence import hearing_of
+from app.prognostics.warnings import ForecastWarning
+from app.services.core.fields import CAPACITY_UNITS
+from app.services.core.lives import Lives
+from app.services.core.requeue import requeue_if_slow
+from app.services.forecasts.inputs import Watermark, rest_of_life, whole_life
+from app.services.forecasts.last_seen import last_seen_of
 from app.services.forecasts.usage import Usage
-from app.services.lanes import step_aside_if_slow
-from app.services.observations.believed import Bookmark, rest_of_life, whole_life
-from app.services.observations.schemas import CAPACITY_UNITS
 from app.storage import checkpoints, curves
 from app.storage.batteries import Battery
 from app.storage.checkpoints import Checkpoint
@@ -38,9 +39,9 @@ class _Progress(NamedTuple):
 
     readings: int = 0
     checksum: int = 0
-    bookmark: Bookmark | None = None
+    bookmark: Watermark | None = None
 
-    def after(self, readings: Readings, bookmark: Bookmark | None = None) -> Self:
+    def after(self, readings: Readings, bookmark: Watermark | None = None) -> Self:
         # Row by row, so that the sum is the same however the readings were batched.
         table = np.column_stack([each for each in vars(readings).values() if each is not None])
         checksum = zlib.crc32(table.tobytes(), self.checksum)
@@ -52,7 +53,7 @@ class _Progress(NamedTuple):
     @classmethod
     def loads(cls, blob: bytes | None) -> Self:
         count, checksum, bookmark = json.loads(unpack("progress", blob or b"")["json"].tobytes())
-        return cls(count, checksum, bookmark and Bookmark.from_json(bookmark))
+        return cls(count, checksum, bookmark and Watermark.from_json(bookmark))
 
 
 class TrackedLife:
@@ -88,12 +89,12 @@ class TrackedLife:
             if not self._resume(saved if unchanged else None):
                 seen = _Progress()
             self._unseen = readings[seen.readings :]
-        step_aside_if_slow(method, len(self._unseen))
+        requeue_if_slow(method, len(self._unseen))
         self._progress = seen.after(self._unseen, self._believed.bookmark)
         self._outdated = self._progress != seen and self._progress.readings > 0
         self.profile, self.source = self._believed.profile, self._believed.source
         present = life == self.battery.life and until is None
-        self.hearing = hearing_of(connection, self.battery) if present else None
+        self.hearing = last_seen_of(connection, self.battery) if present else None
 
     def _resume(self, saved: Checkpoint | None) -> bool:
         """Starts afresh if the checkpoint is of no use, and says whether it was."""
@@ -135,7 +136,7 @@ class TrackedLife:
             self._progress.dumps(),
         )
 
-    def cautions(self, prediction: Prediction | None, eol_soh: float) -> list[Caution]:
+    def cautions(self, prediction: Prediction | None, eol_soh: float) -> list[ForecastWarning]:
         """The prediction's warnings, and those about how the readings were mended and scaled."""
         believed, profile = self._believed, self.profile
         silent = [self.hearing.caution()] if self.hearing and self.hearing.silent else []
@@ -144,7 +145,7 @@ class TrackedLife:
                 f"A forecast needs {MIN_READINGS} readings that agree, "
                 f"and this life has {self.tracker.count} in all."
             )
-            return [Caution("few_readings", message), *believed.cautions, *silent]
+            return [ForecastWarning("few_readings", message), *believed.cautions, *silent]
         cautions = [*prediction.cautions(eol_soh), *believed.cautions, *silent]
         if believed.reference and not profile.anchored:
             measure = "capacity_ah" if profile.capacity_ah else "capacity_kwh"
@@ -152,13 +153,13 @@ class TrackedLife:
                 f"No rated capacity is set, so the early level of {believed.reference:.6g} "
                 f"{CAPACITY_UNITS[measure]} is the reference for SOH 1.0. Set `rated_{measure}`."
             )
-            cautions.append(Caution("no_rated_capacity", message))
+            cautions.append(ForecastWarning("no_rated_capacity", message))
         if prediction.past()[1].max() < _IMPLAUSIBLE_SOH:
             message = (
                 "SOH has always been near 0. A rated capacity in mAh or Wh would do that, "
                 "and so would a fraction sent as `soh_percent`."
             )
-            cautions.append(Caution("implausible_soh", message))
+            cautions.append(ForecastWarning("implausible_soh", message))
         return cautions
 
 

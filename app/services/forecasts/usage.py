@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from app.prognostics.arrays import Floats, State, pack, unpack
-from app.prognostics.prediction import Interval, Prediction
-from app.prognostics.quantiles import SCORES
+from app.prognostics.results.prediction import Interval, Prediction
+from app.prognostics.results.quantiles import SCORES
 
 _KEPT_POINTS = 64
 _PERIODS = 4

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from app.prognostics.analysis.attribution import attribute
-from app.prognostics.siblings.curves import FadeCurve
+from app.prognostics.fade.siblings import FadeCurve
 
 PER_DEGREE = 0.04
 

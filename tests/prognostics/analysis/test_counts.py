@@ -3,7 +3,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 from app.prognostics.analysis.counts import count_crossings, crossing_scores
-from app.prognostics.quantiles import SCORES, SohQuantiles
+from app.prognostics.results.quantiles import SCORES, SohQuantiles
 
 
 def test_crossing_scores_are_the_fans_probabilities():

@@ -4,8 +4,8 @@ import pytest
 from app.prognostics.evaluation import metrics
 from app.prognostics.evaluation.backtest import MAX_READINGS, Plan, run_trials, score_rul, score_soh
 from app.prognostics.evaluation.hindsight import Hindsight
-from app.prognostics.prediction import Interval
-from app.prognostics.readings import Readings
+from app.prognostics.inputs.readings import Readings
+from app.prognostics.results.prediction import Interval
 from app.prognostics.tracker import Tracker
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

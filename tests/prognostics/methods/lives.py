@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from app.prognostics.profile import Profile
-from app.prognostics.readings import Readings
-from app.prognostics.siblings.curves import NO_SIBLINGS
+from app.prognostics.fade.siblings import NO_SIBLINGS
+from app.prognostics.inputs.profile import Profile
+from app.prognostics.inputs.readings import Readings
 from app.prognostics.tracker import Tracker
 
 

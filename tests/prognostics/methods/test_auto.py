@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.prognostics.readings import Readings
-from app.prognostics.siblings.curves import DEEPEST_SIZE, SAMPLE_SIZE, FadeCurve, Siblings
+from app.prognostics.fade.siblings import DEEPEST_SIZE, SAMPLE_SIZE, FadeCurve, Siblings
+from app.prognostics.inputs.readings import Readings
 from app.prognostics.tracker import Tracker
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

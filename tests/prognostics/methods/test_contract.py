@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from app.prognostics.inputs.readings import Readings
 from app.prognostics.methods import METHODS
-from app.prognostics.readings import Readings
 from app.prognostics.tracker import CheckpointError, Tracker
 
 pytestmark = [

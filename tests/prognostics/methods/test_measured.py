@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from app.prognostics.constants import CONSTANTS
+from app.prognostics.fade.constants import CONSTANTS
 from app.prognostics.tracker import Tracker
 from benchmarks import tune
 from benchmarks.accuracy import field_rows, road_rows

@@ -3,13 +3,12 @@
 import pytest
 from sqlalchemy import update
 
-from app.services.auth.access import FULL_ACCESS, Access
 from app.services.batteries import read, write
 from app.services.batteries.query import BatteryQuery
-from app.services.fleets import settings
-from app.services.observations import ingest
-from app.services.reports import summary
-from app.services.reports.outlook import OutlookQuery
+from app.services.core.access import FULL_ACCESS, Access
+from app.services.fleets import settings, summary
+from app.services.fleets.outlook import OutlookQuery
+from app.services.ingest import batches
 from app.storage.tables import batteries
 from tests.api.histories import fading
 
@@ -59,7 +58,7 @@ def test_readings_are_taken_on_the_new_settings(depot):
     configure(depot, defaults={"cycle_source": "odometer", "km_per_cycle": 200})
     rows = [{"battery_id": van, "odometer_km": 1000, "soh": 1} for van in ("old", "new")]
     gateway = Access(frozenset({"ingest"}), fleet="vans")
-    assert ingest.store_each(depot.database, gateway, rows).accepted == 2
+    assert batches.store_each(depot.database, gateway, rows).accepted == 2
     assert [van.last_cycle for van in listed(depot)] == [5, 5]
 
     configure(depot, defaults={"km_per_cycle": 250})

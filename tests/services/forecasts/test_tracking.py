@@ -5,14 +5,14 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from app.services.auth.access import FULL_ACCESS
-from app.services.batteries.lives import Lives
+from app.services.core.access import FULL_ACCESS
+from app.services.core.lives import Lives
 from app.services.forecasts.tracking import TrackedLife
-from app.services.observations import ingest
+from app.services.ingest import batches
 from app.storage import checkpoints, observations
 from app.storage.schema import open_database
 from tests.api.test_meters import weekly
-from tests.prognostics.meters.lives import (
+from tests.prognostics.inputs.meters.lives import (
     CLOCK,
     FAULTS,
     ODOMETER,
@@ -29,7 +29,7 @@ def track(tmp_path):
     with closing(open_database(f"sqlite:///{tmp_path}/tracked.db")) as database:
 
         def add(name, rows, **settings):
-            ingest.store_all(database, FULL_ACCESS, {name: rows}, settings=settings)
+            batches.store_all(database, FULL_ACCESS, {name: rows}, settings=settings)
             with database.write(durable=False) as connection:
                 lives = Lives(connection, FULL_ACCESS.battery(connection, name))
                 life = TrackedLife(connection, lives, 1, "auto")

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.prognostics.prediction import Interval
+from app.prognostics.results.prediction import Interval
 from app.services.forecasts.usage import Meter, Usage
 
 CYCLES = np.arange(400.0)

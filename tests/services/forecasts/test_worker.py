@@ -2,11 +2,11 @@ import pytest
 from sqlalchemy import func, select
 
 from app.prognostics.tracker import Tracker
-from app.services.auth.access import FULL_ACCESS
 from app.services.batteries import write
-from app.services.errors import Invalid
+from app.services.core.access import FULL_ACCESS
+from app.services.core.errors import Invalid
 from app.services.forecasts.stored import Derivation
-from app.services.observations import ingest
+from app.services.ingest import batches
 from app.storage import backlog
 from app.storage.tables import batteries, checkpoints, curves, observations
 from tests.api.histories import fading
@@ -104,9 +104,9 @@ def test_a_lease_keeps_other_workers_off_until_it_lapses(depot):
 
 def test_a_bulk_load_is_all_or_nothing(depot):
     rows = {"a": fading(12_000, rate=0), "b": ROWS}
-    assert ingest.store_all(depot.database, FULL_ACCESS, rows, dry_run=True).accepted == 12_060
+    assert batches.store_all(depot.database, FULL_ACCESS, rows, dry_run=True).accepted == 12_060
     with pytest.raises(Invalid, match="c, line 2"):
-        ingest.store_all(
+        batches.store_all(
             depot.database,
             FULL_ACCESS,
             rows | {"c": [{"cycle": 1, "soh": 95}]},

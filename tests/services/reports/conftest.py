@@ -2,7 +2,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from app.services.auth import keys
+from app.services.core import keys
 from app.storage.schema import open_database
 from tests.servers import Server, scratch_database, settle
 from tests.services.reports.depots import stock

@@ -4,13 +4,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from app.services.auth.access import FULL_ACCESS
 from app.services.batteries import read
 from app.services.batteries.query import BatteryQuery
-from app.services.forecasts.worker import Worker
-from app.services.observations import ingest
-from app.services.reports import summary
-from app.services.reports.outlook import OutlookQuery
+from app.services.core.access import FULL_ACCESS
+from app.services.fleets import summary
+from app.services.fleets.outlook import OutlookQuery
+from app.services.ingest import batches
+from app.services.jobs.worker import Worker
 from app.storage import backlog
 from tests.api.histories import Battery, fading, refused, succeeded
 from tests.services.reports.depots import RATE, VANS
@@ -128,7 +128,7 @@ def test_lagging_summaries_are_marked_and_counted(database, monkeypatch):
     monkeypatch.setattr(backlog, "DEBOUNCE_SECONDS", 0)
 
     def add(**rows):
-        ingest.store_all(database, FULL_ACCESS, rows, settings={"fleet": "vans"})
+        batches.store_all(database, FULL_ACCESS, rows, settings={"fleet": "vans"})
 
     def stale(wanted):
         page = read.page(database, FULL_ACCESS, BatteryQuery(stale=wanted))

@@ -3,12 +3,12 @@ from datetime import date, timedelta
 
 import pytest
 
-from app.services.auth.access import FULL_ACCESS
-from app.services.forecasts.worker import Worker
-from app.services.observations import ingest
-from app.services.reports import warranty
-from app.services.reports.cover import WarrantyQuery
-from app.services.reports.peers import PeersQuery, of_battery
+from app.services.analyses.peers import PeersQuery, of_battery
+from app.services.core.access import FULL_ACCESS
+from app.services.ingest import batches
+from app.services.jobs.worker import Worker
+from app.services.warranty import risk
+from app.services.warranty.claims import WarrantyQuery
 from tests.api.histories import DAY, Battery, succeeded
 from tests.servers import wait_for
 from tests.services.reports.depots import KM_PER_CYCLE, RATE
@@ -65,7 +65,7 @@ def test_vans_with_no_set_up_are_compared_at_their_estimated_ages(database):
         ]
         for count in (40, 60, 70, 80)
     }
-    ingest.store_all(database, FULL_ACCESS, rows, settings={"fleet": "vans", "warranty": terms})
+    batches.store_all(database, FULL_ACCESS, rows, settings={"fleet": "vans", "warranty": terms})
     worker = Worker(database)
 
     def standing():
@@ -77,5 +77,5 @@ def test_vans_with_no_set_up_are_compared_at_their_estimated_ages(database):
     assert (reply.standing.by, reply.by_cycles) == ("age", [])
     assert reply.standing.median == pytest.approx(0.97, abs=0.01)
     assert 1.5 < reply.by_age[-1].age_years < 5
-    risk = warranty.of_battery(database, FULL_ACCESS, "van-40", WarrantyQuery())
-    assert (risk.in_cover, [each.code for each in risk.warnings]) == (None, ["no_cycles"])
+    cover = risk.of_battery(database, FULL_ACCESS, "van-40", WarrantyQuery())
+    assert (cover.in_cover, [each.code for each in cover.warnings]) == (None, ["no_cycles"])

@@ -1,0 +1,1 @@
+"""The hierarchical fade model of docs/model.md."""

@@ -1,0 +1,74 @@
+"""What is believed of a fade curve before any reading: a Gaussian over its parameters."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from app.prognostics.arrays import Floats
+from app.prognostics.fade.constants import Constants, ShapeConstants
+from app.prognostics.fade.curve import KNOTS, LEVEL, START
+
+Family = Literal["cell", "vehicle", "undated"]
+"""Cells age in cycles and vehicles in days. An `undated` vehicle has only a counter."""
+
+_PIVOT = 0.05
+_LOG_LOSS = np.log(np.maximum(KNOTS, 5e-4) / _PIVOT)
+_DEPTH = np.minimum(KNOTS, 0.36) - _PIVOT  # Few lives have been measured any deeper.
+ROUGHNESS: Floats = np.pad(np.minimum.outer(KNOTS, KNOTS).clip(max=0.36) / _PIVOT, (0, 1))
+"""The covariance of a random walk in log slowness, which lets a knee come at any loss."""
+# Of the starting SOH, between fleets and within one. Cells may be second-hand or under-rated.
+_START_SD = {"cell": (0.15, 0.03), "vehicle": (0.01, 0.007)}
+_UNIT_SD = 1.5  # A counter's unit, taken for a day, may be an hour or a month.
+
+
+class Gaussian(NamedTuple):
+    mean: Floats
+    covariance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    constants: ShapeConstants
+    mean: Floats
+    between: Floats
+    """The covariance of fleets' mean curves."""
+    within: Floats
+    """And of members about their fleet's."""
+
+    @cached_property
+    def alone(self) -> Gaussian:
+        return Gaussian(self.mean, self.between + self.within)
+
+    @cached_property
+    def root(self) -> Floats:
+        return np.asarray(np.linalg.cholesky(self.alone.covariance), float)
+
+    @cached_property
+    def between_precision(self) -> Floats:
+        return np.asarray(np.linalg.inv(self.between), float)
+
+
+@lru_cache(maxsize=16)
+def prior_of(family: Family, constants: Constants) -> Prior:
+    own = constants.cell if family == "cell" else constants.vehicle
+
+    def covariance(shape_sd: float, length: float, start_sd: float) -> Floats:
+        gaps = np.sqrt(3) * np.abs(_LOG_LOSS[:, None] - _LOG_LOSS) / length
+        matern, tilt = (1 + gaps) * np.exp(-gaps), np.outer(_LOG_LOSS, _LOG_LOSS)
+        whole: Floats = np.pad(
+            own.level_sd**2 + own.slope_sd**2 * tilt + shape_sd**2 * matern, (0, 1)
+        )
+        whole[START, START] = start_sd**2
+        return whole
+
+    mean = np.log(own.life / 0.2) + own.slope * _LOG_LOSS - own.knee * _DEPTH
+    fleet_start_sd, member_start_sd = _START_SD["cell" if family == "cell" else "vehicle"]
+    between = covariance(own.shape_sd, constants.shape_length, fleet_start_sd)
+    if family == "undated":
+        between += _UNIT_SD**2 * np.outer(LEVEL, LEVEL)
+    member_sd = constants.member_roughness * own.shape_sd
+    within = own.within_fleet**2 * covariance(member_sd, constants.member_length, 0.0)
+    within[START, START] = member_start_sd**2
+    return Prior(own, np.append(mean, 1.0), between, within)

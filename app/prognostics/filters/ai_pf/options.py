@@ -1,0 +1,62 @@
+"""What a user may set."""
+
+from pydantic import Field
+
+from app.prognostics.filters.pace import Lull, Monotone
+from app.prognostics.protocol import MethodOptions
+
+
+class AiPfOptions(MethodOptions):
+    particles: int = Field(200, ge=10, le=5000, description="Number of particles.")
+    eta: float | None = Field(
+        None,
+        ge=0.9,
+        le=1,
+        description="Share of capacity kept each cycle (published: 0.997). Estimated if unset.",
+    )
+    rate_drift: float = Field(
+        1.0,
+        ge=0,
+        le=10,
+        description="By what share the fade rate may change while the battery's age doubles.",
+    )
+    lull: Lull = 0.6
+    momentum: float = Field(
+        1.0,
+        ge=0,
+        le=2,
+        description="What share of the rise or fall of the fade rate so far goes on in a forecast. "
+        "0 keeps the rate as it is now.",
+    )
+    keep_moments: bool = Field(
+        True, description="Give the particles back their mean and covariance after breeding."
+    )
+    one_sided_mutation: bool = Field(
+        False, description="Mutate by a number in [0, 1], as published, instead of a zero-mean one."
+    )
+    breeding: bool = Field(True, description="Replace weak particles by crossover and mutation.")
+    resample_below: float = Field(
+        0.0,
+        ge=0,
+        le=1,
+        description="Resample when the effective size falls under this share of the particles. "
+        "0 leaves degeneracy to breeding, as published.",
+    )
+    process_noise: float | None = Field(
+        None,
+        ge=1e-6,
+        le=0.1,
+        description="Standard deviation of SOH's random walk over a cycle. Learned if unset.",
+    )
+    measurement_noise: float | None = Field(
+        None, ge=1e-4, le=0.5, description="Standard deviation of a reading. Learned if unset."
+    )
+    heavy_tails: bool = Field(
+        True, description="Weigh particles by Student's t. False takes the normal distribution."
+    )
+    restarts: bool = Field(
+        True,
+        description="Filter the first 32 readings anew as their noise and trend become known. "
+        "Published: false.",
+    )
+    monotone: Monotone = True

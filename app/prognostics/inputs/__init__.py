@@ -1,0 +1,1 @@
+"""From what was sent to readings that a model can take in."""

@@ -1,1 +1,0 @@
-"""The default method, which learns from the fleet."""

@@ -1,5 +1,0 @@
-"""UPF-PSO-SVR (Liu and Liang 2024, https://doi.org/10.1186/s42162-024-00356-w)."""
-
-from app.prognostics.methods.upf_pso_svr.method import UpfPsoSvr
-
-__all__ = ["UpfPsoSvr"]

@@ -1,0 +1,1 @@
+"""A forecast distribution, and the figures that are read off it."""

@@ -1,1 +1,0 @@
-"""What the other batteries of a fleet have shown."""

@@ -1,0 +1,1 @@
+"""Alarms, and the webhooks that hear of events."""

@@ -1,0 +1,1 @@
+"""Backtests, peers, health drivers and attribution."""

@@ -1,0 +1,218 @@
+"""How healthy the rest of a battery's fleet was at each age, distance and cycle."""
+
+import datetime
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection
+
+from app.prognostics.analysis.peers import MIN_PEERS
+from app.prognostics.arrays import Floats
+from app.services.core.access import Access
+from app.services.core.fields import SECONDS_PER_DAY, LifeNumber, Parameters
+from app.services.core.figures import SECONDS_PER_YEAR, SOH_DECIMALS, counts_calendar_days, to_date
+from app.services.core.lives import Lives
+from app.services.fleets.summary import count_statuses
+from app.services.forecasts import priority_sample
+from app.services.forecasts.stored import stored_floats, stored_rate
+from app.services.warranty import claims
+from app.services.warranty.claims import Summary
+from app.storage import aggregates, listing
+from app.storage.batteries import Battery
+from app.storage.database import Database
+from app.storage.summaries import Scope, fans, summaries
+from app.storage.tables import batteries
+
+Axis = Literal["age", "distance", "cycles"]
+
+SAMPLE_SIZE = 200
+LEVEL = 0.8
+_POINTS = 25
+_SLACK = 0.05  # of its age: the last readings of one intake of packs fall days apart
+_COLUMNS = [
+    *claims.METERS,
+    *(summaries.c[name] for name in ("id", "cycle", "age_days")),
+    *(batteries.c[name] for name in ("in_service_at", "life")),
+    fans.c.past,
+]
+
+
+class PeersQuery(Parameters):
+    life: LifeNumber | None = Field(default=None, description="An earlier pack's life, from 1.")
+
+
+class BandPoint(BaseModel):
+    """The fleet's SOH at one age, placed on this battery's axis. The other axes are `null`."""
+
+    age_years: float | None = Field(default=None, description="The packs' age.")
+    date: datetime.date | None = Field(default=None, description="When this one was that old.")
+    odometer_km: float | None = Field(default=None, description="When it had gone as far.")
+    cycle: float | None = Field(default=None, description="When it had done as many cycles.")
+    lower: float = Field(description="A tenth of the packs were below this SOH.")
+    median: float = Field(description="Half of them were below this.")
+    upper: float = Field(description="A tenth were above this.")
+    batteries: int = Field(description="How many packs were seen at that age.")
+
+
+class Standing(BaseModel):
+    """The present pack beside the others when they had come as far."""
+
+    by: Axis = Field(description="What they are matched on.")
+    batteries: int = Field(description="How many others have come as far.")
+    median: float = Field(description="Their median SOH then.")
+    healthier_than: float = Field(description="The share of them that were lower than this pack.")
+
+
+class Peers(BaseModel):
+    """A battery's fleet, from the stored forecasts. A band needs three other packs."""
+
+    battery_id: str = Field(description="The battery's name.")
+    fleet: str | None = Field(description="The fleet that it is compared with.")
+    level: float = Field(description="The share of the packs that a band holds.")
+    by_age: list[BandPoint] = Field(description="Of the packs that have timestamps.")
+    by_distance: list[BandPoint] = Field(description="Of those that have an odometer.")
+    by_cycles: list[BandPoint] = Field(description="Of those that count cycles.")
+    standing: Standing | None = Field(description="`null` if too few have come as far.")
+
+
+class _Trend(NamedTuple):
+    """One pack's past along one axis."""
+
+    start: float  # what the clock, odometer or counter showed when the pack was new
+    ages: Floats  # since then
+    soh: Floats
+
+
+def of_battery(database: Database, access: Access, battery_id: str, query: PeersQuery) -> Peers:
+    with database.read() as connection:
+        battery = access.battery(connection, battery_id)
+        life = Lives(connection, battery).resolve(query.life)
+        [own] = listing.with_fans(connection, [battery.key])
+        others = sample(connection, access, battery)
+    return compare(battery, own._asdict(), others, life)
+
+
+def sample(connection: Connection, access: Access, battery: Battery) -> list[tuple[Summary, float]]:
+    """The fleet's other batteries, each with its weight. One battery's key may not see them."""
+    if battery.fleet is None or access.battery_id is not None:
+        return []
+    scope = Scope(battery.fleet)
+    statuses = count_statuses(aggregates.by_band(connection, scope))
+    return [
+        (row._asdict(), weight)
+        for rows, weights in priority_sample.draw_forecast(
+            connection, scope, statuses, _COLUMNS, SAMPLE_SIZE
+        )
+        for row, weight in zip(rows, weights, strict=True)
+        if row.id != battery.id
+    ]
+
+
+def compare(
+    battery: Battery, summary: Summary, others: Sequence[tuple[Summary, float]], life: int
+) -> Peers:
+    own: dict[Axis, _Trend] = {}
+    if life == battery.life:
+        own = _trends({**summary, "in_service_at": battery.in_service_at, "life": life})
+    starts: dict[Axis, float | None] = {axis: trend.start for axis, trend in own.items()}
+    if life == 1:
+        cycles = None if counts_calendar_days(summary) else 0.0
+        starts = {"age": battery.in_service_at, "distance": 0.0, "cycles": cycles, **starts}
+    fleet = [(_trends(row), weight) for row, weight in others]
+    bands: dict[str, list[BandPoint]] = {}
+    standing = None
+    for axis in ("age", "distance", "cycles"):
+        trends = [each[axis] for each, _ in fleet if axis in each]
+        weights = np.array([weight for each, weight in fleet if axis in each])
+        bands[f"by_{axis}"] = _band(axis, trends, weights, starts.get(axis))
+        if standing is None and axis in own:
+            standing = _standing(axis, trends, weights, own[axis].ages[-1], summary["soh"])
+    return Peers(
+        battery_id=battery.id, fleet=battery.fleet, level=LEVEL, **bands, standing=standing
+    )
+
+
+def _trends(summary: Summary) -> dict[Axis, _Trend]:
+    """Cycles become dates and distances at the battery's present pace of use."""
+    if not summary.get("past"):
+        return {}
+    cycles, soh = stored_floats(summary["past"], 2).T
+    clock, odometer = stored_rate(summary, "clock"), stored_rate(summary, "odometer")
+    first_pack = summary["life"] == 1
+    new = 0.0 if first_pack else cycles[0]
+    trends: dict[Axis, _Trend] = {}
+    born = summary["in_service_at"] if first_pack else None
+    if born is None and clock and summary.get("age_days") is not None:
+        born = clock.now - summary["age_days"] * SECONDS_PER_DAY
+    if not counts_calendar_days(summary):
+        trends["cycles"] = _Trend(new, cycles - new, soh)
+        if born is None and clock:
+            born = clock.now + (new - summary["cycle"]) * clock.per_cycle
+    if odometer:
+        km = odometer.now + (cycles - summary["cycle"]) * odometer.per_cycle
+        start = 0.0 if first_pack else km[0]
+        trends["distance"] = _Trend(start, km - start, soh)
+    if clock and born is not None:
+        times = clock.now + (cycles - summary["cycle"]) * clock.per_cycle
+        trends["age"] = _Trend(born, times - born, soh)
+    return trends
+
+
+def _seen_at(trends: Sequence[_Trend], ages: Floats) -> Floats:
+    """SOH, (trends, ages), and NaN where a pack was not seen at that age."""
+    table = np.full((len(trends), len(ages)), np.nan)
+    for row, (_, own, soh) in zip(table, trends, strict=True):
+        slack = _SLACK * own[-1]
+        seen = (ages >= own[0] - slack) & (ages <= own[-1] + slack)
+        row[seen] = np.interp(ages[seen], own, soh)
+    return table
+
+
+def _quantiles(soh: Floats, weights: Floats) -> list[float]:
+    """The band's lower edge, its median and its upper edge."""
+    order = np.argsort(soh)
+    places = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    wanted = [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2]
+    return [round(each, SOH_DECIMALS) for each in np.interp(wanted, places, soh[order]).tolist()]
+
+
+def _band(
+    axis: Axis, trends: Sequence[_Trend], weights: Floats, start: float | None
+) -> list[BandPoint]:
+    if len(trends) < MIN_PEERS:
+        return []
+    ages = np.linspace(0, max(sorted(each.ages[-1] for each in trends)[-MIN_PEERS], 0), _POINTS)
+    points = []
+    for age, soh in zip(ages.tolist(), _seen_at(trends, ages).T, strict=True):
+        if (seen := ~np.isnan(soh)).sum() >= MIN_PEERS:
+            lower, median, upper = _quantiles(soh[seen], weights[seen])
+            count = round(weights[seen].sum())
+            place = _place(axis, age, start)
+            points.append(
+                BandPoint(**place, lower=lower, median=median, upper=upper, batteries=count)
+            )
+    return points
+
+
+def _place(axis: Axis, age: float, start: float | None) -> dict[str, Any]:
+    at = None if start is None else round(start + age, 2)
+    if axis == "age":
+        return {"age_years": round(age / SECONDS_PER_YEAR, 3), "date": to_date(at)}
+    return {"odometer_km" if axis == "distance" else "cycle": at}
+
+
+def _standing(
+    axis: Axis, trends: Sequence[_Trend], weights: Floats, age: float, own_soh: float
+) -> Standing | None:
+    soh = _seen_at(trends, np.array([age]))[:, 0]
+    if (seen := ~np.isnan(soh)).sum() < MIN_PEERS:
+        return None
+    soh, weights = soh[seen], weights[seen]
+    return Standing(
+        by=axis,
+        batteries=round(weights.sum()),
+        median=_quantiles(soh, weights)[1],
+        healthier_than=round(float(np.average(soh < own_soh, weights=weights)), 3),
+    )

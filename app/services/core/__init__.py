@@ -1,0 +1,1 @@
+"""What every use case shares: access, errors, fields, figures, lives and the event log."""

@@ -1,0 +1,75 @@
+"""The shapes in which replies give forecast figures."""
+
+import time
+from collections.abc import Mapping
+from datetime import date, timedelta
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from app.prognostics.results.prediction import Interval
+from app.services.core.fields import SECONDS_PER_DAY
+
+SECONDS_PER_YEAR = 365.25 * SECONDS_PER_DAY
+SOH_DECIMALS, CYCLE_DECIMALS = 6, 2
+LEVEL = 0.9  # of every stored interval
+
+Status = Literal["ok", "end_of_life", "insufficient_data"]
+
+
+class Estimate(BaseModel):
+    """A median and its interval. `null` stands for a figure beyond the search limit."""
+
+    estimate: float | None = Field(description="The median.")
+    lower: float | None = Field(description="The interval's lower bound.")
+    upper: float | None = Field(description="The interval's upper bound.")
+
+
+class DateEstimate(BaseModel):
+    """A median date and its interval, in UTC. `null` is beyond the search limit."""
+
+    estimate: date | None = Field(description="The median.")
+    lower: date | None = Field(description="The earliest date of the interval.")
+    upper: date | None = Field(description="The latest date of the interval.")
+
+
+class ForecastWarning(BaseModel):
+    """Something to know before trusting the figures."""
+
+    code: str = Field(description="A stable name, for programs.")
+    message: str = Field(description="The same in plain words.")
+
+
+def age_years(row: Mapping[Any, Any]) -> float | None:
+    """Today. Here and below, `row` is a battery's settings with its stored summary."""
+    start = row["in_service_at"]
+    return None if start is None else round(max(time.time() - start, 0) / SECONDS_PER_YEAR, 2)
+
+
+def odometer_km(row: Mapping[Any, Any]) -> float | None:
+    distance = row.get("odometer_now")
+    return None if distance is None else round(distance)
+
+
+def counts_calendar_days(row: Mapping[Any, Any]) -> bool:
+    """Whether its cycles are only days since 1970, for want of a counter or a date in service."""
+    clock = row.get("clock_now")
+    return clock is not None and abs(clock / SECONDS_PER_DAY - row["cycle"]) < 1
+
+
+def per_year(row: Mapping[Any, Any], per_cycle: float | None) -> float | None:
+    seconds = row["clock_per_cycle"]
+    if per_cycle is None or not seconds:
+        return None
+    return float(round(per_cycle * SECONDS_PER_YEAR / seconds, 6))
+
+
+def rounded(interval: Interval, decimals: int, start: float = 0.0) -> Interval:
+    return Interval(*(None if each is None else round(start + each, decimals) for each in interval))
+
+
+def to_date(seconds: float | None) -> date | None:
+    try:
+        return None if seconds is None else date(1970, 1, 1) + timedelta(seconds / SECONDS_PER_DAY)
+    except OverflowError:
+        return None

@@ -1,1 +1,0 @@
-"""Events: what raises them, their log, and their delivery to programs and people."""

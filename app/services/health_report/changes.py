@@ -1,0 +1,53 @@
+"""What people have changed about a battery, condensed so that no change can bury another."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection
+
+from app.services.settings.battery import RATINGS, own_settings_of
+from app.storage import events
+from app.storage.batteries import Battery
+
+
+class SettingChange(NamedTuple):
+    first: Any  # the earliest value that was set
+    last: Any
+    times: int
+    at: float  # of the last change
+
+
+@dataclass
+class Changes:
+    settings: dict[str, SettingChange] = field(default_factory=dict)
+    withdrawn: Counter[str] = field(default_factory=Counter)  # readings, charges and replacements
+
+
+def changes_of(connection: Connection, battery: Battery) -> Changes:
+    """A fleet's changes count where the battery inherits the setting."""
+    changes, own = Changes(), set(own_settings_of(battery))
+    if own.intersection(RATINGS):
+        own.update(RATINGS)
+    for event in events.changes_to(connection, battery):
+        at, data, of_fleet = event.at, event.data, event.battery_key is None
+        if data["action"] == "withdrawn":
+            changes.withdrawn[data["what"]] += 1
+        for name, old, new in _differences(data.get("changes", {}), of_fleet=of_fleet):
+            if not (of_fleet and name in own):
+                so_far = changes.settings.get(name, SettingChange(None, None, 0, at))
+                first = old if so_far.first is None else so_far.first
+                changes.settings[name] = SettingChange(first, new, so_far.times + 1, at)
+    return changes
+
+
+def _differences(logged: Mapping[str, Any], *, of_fleet: bool) -> Iterator[tuple[str, Any, Any]]:
+    for name, change in logged.items():
+        if not of_fleet or name == "warranty":
+            yield name, change["from"], change["to"]
+        elif name == "defaults":
+            old, new = change["from"] or {}, change["to"] or {}
+            for each in {**old, **new}:
+                if old.get(each) != new.get(each):
+                    yield each, old.get(each), new.get(each)

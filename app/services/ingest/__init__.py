@@ -1,0 +1,1 @@
+"""Data in: observations, charges and files, stored as sent."""

@@ -1,0 +1,127 @@
+"""One reading as a client sends it."""
+
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BaseModel, Field, ValidationError, model_validator
+
+from app import limits
+from app.services.core import sentinels
+from app.services.core.errors import Invalid, invalid
+from app.services.core.fields import Cycle, Input, Key, Moment, Name
+
+MEASURES = ("capacity_ah", "capacity_kwh", "soh", "soh_percent")
+
+_MAX_FIELDS = 64
+_Capacity = Annotated[float, Field(ge=0, le=limits.MAX_CAPACITY)]
+_Throughput = Annotated[float, Field(ge=0, le=limits.MAX_THROUGHPUT)]
+_Feature = Annotated[float, Field(ge=-limits.MAX_FEATURE_VALUE, le=limits.MAX_FEATURE_VALUE)]
+
+
+class Observation(Input):
+    """A reading, with exactly one of `capacity_ah`, `capacity_kwh`, `soh` and `soh_percent`."""
+
+    cycle: Cycle | None = Field(
+        default=None,
+        description="Cycles so far, fractional for equivalent full cycles. "
+        "A `timestamp`, or the battery's `cycle_source`, can stand in for it.",
+    )
+    capacity_ah: _Capacity | None = Field(default=None, description="Full capacity, Ah.")
+    capacity_kwh: _Capacity | None = Field(default=None, description="Full capacity, kWh.")
+    soh: float | None = Field(default=None, ge=0, description="State of health, from 0 to 2.")
+    soh_percent: float | None = Field(
+        default=None, ge=0, le=100 * limits.MAX_SOH, description="State of health, percent."
+    )
+    timestamp: Moment | None = Field(
+        default=None, description="When it was measured: ISO 8601 (UTC if no zone) or Unix time."
+    )
+    temperature_c: float | None = Field(
+        default=None, ge=-273.15, le=1000, description="Pack temperature, °C."
+    )
+    odometer_km: float | None = Field(
+        default=None, ge=0, le=limits.MAX_ODOMETER_KM, description="Distance so far, km."
+    )
+    throughput_ah: _Throughput | None = Field(
+        default=None, description="Charge delivered so far, Ah."
+    )
+    throughput_kwh: _Throughput | None = Field(
+        default=None, description="Energy delivered so far, kWh."
+    )
+    features: dict[Key, _Feature] | None = Field(
+        default=None,
+        max_length=limits.MAX_FEATURES,
+        description="Other measurements of this cycle, as names and numbers.",
+    )
+
+    @model_validator(mode="after")
+    def _one_value(self) -> Self:
+        values = (self.capacity_ah, self.capacity_kwh, self.soh, self.soh_percent)
+        if values.count(None) != len(MEASURES) - 1:
+            sent = [f"`{name}`" for name in MEASURES if getattr(self, name) is not None]
+            fault = f"There are {' and '.join(sent)}" if sent else "There is no value"
+            raise ValueError(f"{fault}: send exactly one of {', '.join(MEASURES)}")
+        if self.soh is not None and self.soh > limits.MAX_SOH:
+            raise ValueError(
+                f"`soh` is {self.soh:g}, but it is a fraction from 0 to {limits.MAX_SOH:g}: "
+                "send a percentage as `soh_percent`"
+            )
+        return self
+
+    def reading(self) -> tuple[str, float]:
+        """The field that holds the value, and the value."""
+        for measure in MEASURES:
+            if (value := getattr(self, measure)) is not None:
+                return measure, value
+        raise AssertionError("validation lets no observation through without a value")
+
+
+class GatewayObservation(Observation):
+    """A reading that names its battery."""
+
+    battery_id: Name = Field(description="The battery, which is created if it is unknown.")
+
+
+Parsed = TypeVar("Parsed", bound=BaseModel)
+
+
+def parse(row: object, model: type[Parsed]) -> Parsed:
+    # Sizes come first, because validation would keep an error for every entry.
+    if isinstance(row, dict):
+        features = row.get("features")
+        if isinstance(features, dict) and len(features) > limits.MAX_FEATURES:
+            raise Invalid(f"`features` has more than {limits.MAX_FEATURES} entries: send fewer.")
+        if len(row) > _MAX_FIELDS:
+            own = (
+                "put your own under `features`" if issubclass(model, Observation) else "send fewer"
+            )
+            raise Invalid(f"There are {len(row):,} fields: {own}.")
+    try:
+        parsed: Parsed = model.__pydantic_validator__.validate_python(row)
+    except ValidationError as error:
+        if isinstance(row, dict) and (places := _sentinels_in(error)):
+            return _parse_around(row, places, model)
+        raise invalid(error, list(model.model_fields)) from None
+    return parsed
+
+
+def _sentinels_in(error: ValidationError) -> set[tuple[str | int, ...]]:
+    optional = (*sentinels.FIELDS, "features")
+    return {
+        each["loc"]
+        for each in error.errors(include_url=False)
+        if each["type"] in ("greater_than_equal", "less_than_equal")
+        and each["loc"][0] in optional
+        and sentinels.is_sentinel(each["input"])
+    }
+
+
+def _parse_around(
+    row: dict[str, Any], places: set[tuple[str | int, ...]], model: type[Parsed]
+) -> Parsed:
+    """A sentinel does not cost the row. An observation keeps it as sent, unless it is a feature."""
+    rest = {name: value for name, value in row.items() if (name,) not in places}
+    if isinstance(features := rest.get("features"), dict):
+        rest["features"] = {k: v for k, v in features.items() if ("features", k) not in places}
+    parsed = parse(rest, model)
+    if not isinstance(parsed, Observation):
+        return parsed
+    return parsed.model_copy(update={name: float(row[name]) for name in row.keys() - rest.keys()})

@@ -1,1 +1,0 @@
-"""What is read off forecasts and histories, for a battery or a fleet."""

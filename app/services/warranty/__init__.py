@@ -1,0 +1,1 @@
+"""The chance of a warranty claim, for a battery and a fleet."""
