@@ -12,6 +12,9 @@ from app.prognostics.arrays import Floats
 
 MIN_READINGS = 4
 EARLY_COUNT = 7
+SOURCES = ("bms", "test", "range", "charges")
+"""Who measured a reading. Each sees the one true SOH with errors of its own."""
+BMS, TEST, RANGE, CHARGES = range(len(SOURCES))
 
 
 class Reading(NamedTuple):
@@ -34,6 +37,8 @@ class Readings:
     """Throughput so far over the rated capacity."""
     deviation: Floats | None = None
     """Standard deviation of a reading's own error, where its source states one."""
+    source: Floats | None = None
+    """Indices into `SOURCES`; absent or NaN means the BMS. Sources may share an instant."""
 
     def __len__(self) -> int:
         return len(self.cycles)

@@ -52,6 +52,22 @@ class Pace(NamedTuple):
     km_per_cycle: float
 
 
+class SourceView(NamedTuple):
+    """What one source makes of the battery."""
+
+    source: str
+    """One of `SOURCES`."""
+    readings: int
+    last_hours: float
+    """On the clock of `Readings.hours`; NaN where unknown."""
+    soh: float
+    """As this source alone has it, at its last reading."""
+    offset: float
+    """How far it now reads above the true SOH. Sources differ by the gap between their offsets."""
+    weight: float
+    """Its share of the evidence for the present SOH. The shares sum to 1."""
+
+
 class ReadingBias(NamedTuple):
     """How far a gauge is expected to read above the true SOH, by cycles ahead."""
 
@@ -91,6 +107,13 @@ class Prediction:
     kind: Kind = "cell"
     pace: Pace | None = None
     bias: ReadingBias | None = None
+    sources: tuple[SourceView, ...] = ()
+    """A vehicle's, in the order of `SOURCES`."""
+
+    @property
+    def rests_on_charges(self) -> bool:
+        """Whether charges weigh more than all reported readings together."""
+        return sum(view.weight for view in self.sources if view.source == "charges") > 0.5
 
     def soh(self, level: float) -> Interval:
         return Interval(*np.maximum(self.fan.curves(_tails(level))[:, 0], 0).tolist())

@@ -37,6 +37,7 @@ class Entry(NamedTuple):
     temperature_c: float
     full_cycles: float
     deviation: float
+    source: float = math.nan
 
 
 class Day(NamedTuple):
