@@ -43,6 +43,10 @@ class Notice(NamedTuple):
     data: Mapping[str, Any]
     old_news: bool = False
     """Found in history, as after an import, and not as it happened."""
+    before: Mapping[str, Any] | None = None
+    """For a change of a battery's settings, those that it had: their `fleet` and `labels` count."""
+    last: bool = False
+    """The battery is being deleted."""
 
 
 class Event(BaseModel):

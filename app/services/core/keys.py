@@ -89,6 +89,6 @@ class Keyring:
             return None
         if len(self._recent) >= _CACHED_KEYS:
             self._recent.clear()
-        access = Access(frozenset(key.scopes), key.fleet, key.battery_id, key.id)
+        access = Access(frozenset(key.scopes), key.fleet, key.battery_id, key.id, key.name or None)
         self._recent[digest] = asked + CACHE_SECONDS, access
         return access
