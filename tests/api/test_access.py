@@ -129,7 +129,14 @@ def test_a_confined_key_reaches_nothing_else(locked, holder, name, confinement):
 def test_a_key_can_see_what_it_may_do(locked, holder, name):
     grant = succeeded(holder("read", fleet=name).get("/v1/access"))
     assert grant.pop("key_id")
-    assert grant == {"scopes": ["read"], "fleet": name, "battery_id": None}
+    assert grant.pop("may") == [
+        "read_batteries",
+        "read_fleets",
+        "read_whole_fleets",
+        "read_webhooks",
+    ]
+    confinement = {"fleet": name, "battery_id": None, "fleets": [name], "battery_ids": []}
+    assert grant == {"scopes": ["read"], "key_name": None, "labels": {}, **confinement}
     assert succeeded(holder("admin").get("/v1/access"))["scopes"] == ["ingest", "read", "admin"]
 
 
