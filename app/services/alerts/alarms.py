@@ -14,8 +14,8 @@ from app.prognostics.results.prediction import Interval
 from app.services.core.event_log import EventType, Notice
 from app.services.core.fields import SECONDS_PER_DAY, to_moment
 from app.services.core.figures import LEVEL, to_date
+from app.services.forecasts.dated import stored_rate
 from app.services.forecasts.last_seen import LastSeen
-from app.services.forecasts.stored import stored_rate
 from app.services.settings.thresholds import Thresholds
 
 RECENT_DROP_SECONDS = 180 * SECONDS_PER_DAY

@@ -16,7 +16,7 @@ from app.services.core.figures import SECONDS_PER_YEAR, SOH_DECIMALS, counts_cal
 from app.services.core.lives import Lives
 from app.services.fleets.summary import count_statuses
 from app.services.forecasts import priority_sample
-from app.services.forecasts.stored import stored_floats, stored_rate
+from app.services.forecasts.dated import stored_floats, stored_rate
 from app.services.warranty import claims
 from app.services.warranty.claims import Summary
 from app.storage import aggregates, listing

@@ -22,7 +22,7 @@ from app.services.core.figures import (
     rounded,
     to_date,
 )
-from app.services.forecasts.stored import stored_rate
+from app.services.forecasts.dated import stored_rate
 from app.services.settings.battery import BatterySettings, WarrantyTerms, own_names
 from app.services.settings.inheritance import read_battery
 from app.storage import listing

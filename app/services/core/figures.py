@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
@@ -13,6 +13,7 @@ from app.services.core.fields import SECONDS_PER_DAY
 SECONDS_PER_YEAR = 365.25 * SECONDS_PER_DAY
 SOH_DECIMALS, CYCLE_DECIMALS = 6, 2
 LEVEL = 0.9  # of every stored interval
+HORIZON_YEARS = 15  # Words for people name no date beyond this, since no vehicle has shown one.
 
 Status = Literal["ok", "end_of_life", "insufficient_data"]
 
@@ -73,3 +74,16 @@ def to_date(seconds: float | None) -> date | None:
         return None if seconds is None else date(1970, 1, 1) + timedelta(seconds / SECONDS_PER_DAY)
     except OverflowError:
         return None
+
+
+def start_of(day: date) -> float:
+    """In seconds since 1970, in UTC."""
+    return datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp()
+
+
+def today() -> date:
+    return datetime.now(UTC).date()
+
+
+def is_beyond_horizon(day: date | None) -> bool:
+    return day is None or start_of(day) > time.time() + HORIZON_YEARS * SECONDS_PER_YEAR

@@ -16,7 +16,7 @@ from app.prognostics.arrays import Floats
 from app.prognostics.results.quantiles import MEDIAN, SCORES
 from app.services.core.fields import Fraction, Parameters
 from app.services.forecasts import priority_sample
-from app.services.forecasts.stored import stored_floats
+from app.services.forecasts.dated import stored_floats
 from app.storage.summaries import Scope, fans, summaries
 
 Unit = Literal["months", "cycles"]

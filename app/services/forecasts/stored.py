@@ -11,7 +11,6 @@ from sqlalchemy import Connection
 
 from app.prognostics.analysis.counts import SharedError, witnessed_share
 from app.prognostics.analysis.peers import fast_fade
-from app.prognostics.arrays import Floats
 from app.prognostics.fade.siblings import Siblings
 from app.prognostics.inputs.screening import Step
 from app.prognostics.methods import DEFAULT_METHOD
@@ -19,17 +18,15 @@ from app.prognostics.results.prediction import Prediction
 from app.prognostics.results.quantiles import SCORES
 from app.services.core.figures import CYCLE_DECIMALS, LEVEL, SOH_DECIMALS, rounded
 from app.services.core.lives import Lives
+from app.services.forecasts.dated import stored_columns
 from app.services.forecasts.last_seen import LastSeen
 from app.services.forecasts.on_request import status_of
 from app.services.forecasts.priority_sample import sampling_columns
 from app.services.forecasts.tracking import TrackedLife, siblings_of
-from app.services.forecasts.usage import Rate
 from app.storage.batteries import Battery
 from app.storage.checkpoints import Checkpoint
 from app.storage.curves import StoredCurve
 from app.storage.summaries import BANDS_PER_SOH, ENDLESS
-
-_PAST_POINTS = 16
 
 
 @dataclass
@@ -74,17 +71,6 @@ class Derivation:
         return Derived(summary, checkpoints, curves, steps, present.hearing)
 
 
-def stored_rate(summary: Any, meter: str) -> Rate | None:
-    """The `clock` or `odometer` of a summary, which is any mapping of its columns."""
-    rate = Rate(*(summary.get(f"{meter}_{part}") for part in Rate._fields))
-    return rate if rate.per_cycle else None
-
-
-def stored_floats(blob: bytes, columns: int) -> Floats:
-    """The rows of a `passage` or `past`, or of many joined."""
-    return np.frombuffer(blob, "<f4").reshape(-1, columns).astype(float)
-
-
 def _summarise(
     life: TrackedLife, prediction: Prediction | None, siblings: Siblings
 ) -> dict[str, Any]:
@@ -98,11 +84,10 @@ def _summarise(
     }
     if prediction is None:
         return summary
-    summary |= _figures(prediction, life.battery) | _blobs(prediction, eol_soh)
+    summary |= stored_columns(prediction, life.usage) | _figures(prediction, life.battery)
+    passage = np.maximum.accumulate(prediction.fan.passage(eol_soh, ndtr(SCORES)))
+    summary["passage"] = passage.astype("<f4").tobytes()
     summary["shared_error"] = float(SharedError().given(witnessed_share(siblings, eol_soh)))
-    for name, rate in zip(("clock", "odometer"), life.usage.rates(prediction), strict=True):
-        if rate:
-            summary |= {f"{name}_{part}": value for part, value in rate._asdict().items()}
     own = life.tracker.evidence()
     if own and own.probes.family == "vehicle":
         summary["age_days"] = own.age
@@ -134,16 +119,4 @@ def _figures(prediction: Prediction, battery: Battery) -> dict[str, Any]:
         "urgency": urgency,
         "fade_per_cycle": round(prediction.fade_rate, 10),
         **sampling_columns(battery.id, life_left),
-    }
-
-
-def _blobs(prediction: Prediction, eol_soh: float) -> dict[str, bytes]:
-    cycles, soh = prediction.past()
-    marks = np.linspace(cycles[0], cycles[-1], _PAST_POINTS)
-    past = np.column_stack([marks, np.interp(marks, cycles, soh)])
-    passage = np.maximum.accumulate(prediction.fan.passage(eol_soh, ndtr(SCORES)))
-    return {
-        "passage": passage.astype("<f4").tobytes(),
-        "past": past.astype("<f4").tobytes(),
-        "fan": prediction.fan.dumps(),
     }

@@ -23,7 +23,7 @@ from app.services.core.figures import (
     odometer_km,
     to_date,
 )
-from app.services.forecasts.stored import stored_floats, stored_rate
+from app.services.forecasts.dated import stored_floats, stored_rate
 from app.storage.batteries import Battery
 from app.storage.summaries import fans, summaries
 from app.storage.tables import batteries

@@ -1,0 +1,225 @@
+"""A forecast's answers in dates and kilometres, read off its quantiles, clock and odometer.
+
+A forecast on request is first put into its stored form, so that every reply has the same figures.
+"""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from pydantic import BaseModel, Field
+from scipy.special import ndtr, ndtri
+
+from app.prognostics.analysis.driving_range import needed_soh
+from app.prognostics.arrays import CheckpointError, Floats
+from app.prognostics.results.prediction import Interval, Prediction
+from app.prognostics.results.quantiles import MEDIAN, SCORES, SohQuantiles, blend_rows
+from app.services.core.fields import SECONDS_PER_DAY
+from app.services.core.figures import (
+    LEVEL,
+    SOH_DECIMALS,
+    DateEstimate,
+    Estimate,
+    rounded,
+    start_of,
+    to_date,
+)
+from app.services.forecasts.usage import Rate, Usage
+
+_PAST_POINTS = 16
+_METERS = ("clock", "odometer")
+
+
+class OnDate(BaseModel):
+    """The true values at the start of a day, in UTC. Unknowns are `null`."""
+
+    date: datetime.date = Field(description="The day.")
+    odometer_km: float | None = Field(description="As read then, or at the present rate of use.")
+    soh: Estimate | None = Field(description="State of health, a fraction.")
+    range_km: Estimate | None = Field(description="In mild weather; needs `rated_range_km`.")
+
+
+class RouteForecast(BaseModel):
+    """For how long a vehicle can do its route on one charge."""
+
+    needed_soh: float = Field(description="For a usual model. Above 1, a new pack is too small.")
+    holds_until: DateEstimate | None = Field(
+        description="When SOH falls to that: the last reading's day, if it already has. "
+        "The interval allows for how models differ in the cold. Needs timestamps."
+    )
+
+
+def stored_rate(summary: Any, meter: str) -> Rate | None:
+    """The `clock` or `odometer` of a summary, which is any mapping of its columns."""
+    rate = Rate(*(summary.get(f"{meter}_{part}") for part in Rate._fields))
+    return rate if rate.per_cycle else None
+
+
+def stored_floats(blob: bytes, columns: int) -> Floats:
+    """The rows of a `passage`, `past` or `past_meters`, or of many joined."""
+    return np.frombuffer(blob, "<f4").reshape(-1, columns).astype(float)
+
+
+def stored_columns(prediction: Prediction, usage: Usage) -> dict[str, Any]:
+    """The part of a summary that `DatedForecast.stored` reads."""
+    cycles, soh = prediction.past()
+    marks = np.linspace(cycles[0], cycles[-1], _PAST_POINTS)
+    columns: dict[str, Any] = {"cycle": prediction.cycle, "fan": prediction.fan.dumps()}
+    behind = np.full((_PAST_POINTS, len(_METERS)), np.nan)
+    for place, (name, rate) in enumerate(zip(_METERS, usage.rates(prediction), strict=True)):
+        if rate:
+            columns |= {f"{name}_{part}": value for part, value in rate._asdict().items()}
+            behind[:, place] = rate.now - getattr(usage, name).at(marks, rate, prediction.cycle)
+    past = np.column_stack([marks, np.interp(marks, cycles, soh)])
+    return columns | {
+        "past": past.astype("<f4").tobytes(),
+        "past_meters": behind.astype("<f4").tobytes(),
+    }
+
+
+@dataclass(frozen=True)
+class Past:
+    """The trend up to the last reading, at even steps of cycles. A meter that it lacks is NaN."""
+
+    cycles: Floats
+    soh: Floats
+    seconds: Floats
+    km: Floats
+
+    @classmethod
+    def stored(cls, summary: Mapping[Any, Any]) -> Self:
+        cycles, soh = stored_floats(summary["past"], 2).T
+        unknown = Rate(np.nan, np.nan, 0.0)
+        rates = [stored_rate(summary, name) or unknown for name in _METERS]
+        if blob := summary.get("past_meters"):
+            behind = stored_floats(blob, len(_METERS))
+        else:  # stored by an earlier release
+            behind = np.outer(summary["cycle"] - cycles, [rate.per_cycle for rate in rates])
+        seconds, km = np.maximum.accumulate([rate.now for rate in rates] - behind).T
+        return cls(cycles, soh, seconds, km)
+
+
+@dataclass(frozen=True)
+class DatedForecast:
+    quantiles: SohQuantiles
+    clock: Rate | None
+    odometer: Rate | None
+    past: Past
+
+    @classmethod
+    def of(cls, prediction: Prediction, usage: Usage) -> Self:
+        return cls._read(stored_columns(prediction, usage))
+
+    @classmethod
+    def stored(cls, summary: Mapping[Any, Any]) -> Self | None:
+        """None without a forecast. A damaged one waits for its battery's next refresh."""
+        try:
+            return cls._read(summary) if summary.get("fan") else None
+        except CheckpointError:
+            return None
+
+    @classmethod
+    def _read(cls, summary: Mapping[Any, Any]) -> Self:
+        clock, odometer = (stored_rate(summary, name) for name in _METERS)
+        return cls(SohQuantiles.loads(summary["fan"]), clock, odometer, Past.stored(summary))
+
+    def on(self, day: datetime.date, rated_range_km: float | None, level: float = LEVEL) -> OnDate:
+        soh = self.soh_at(start_of(day))
+        km = None if soh is None else self.odometer_at(start_of(day))
+        health = None if soh is None else _interval(soh, level)
+        return OnDate(
+            date=day,
+            odometer_km=None if km is None else round(km),
+            soh=health,
+            range_km=range_of(health, rated_range_km),
+        )
+
+    def soh_at(self, seconds: float) -> Floats | None:
+        """Quantiles at `SCORES`. None with no clock, or outside what the forecast covers."""
+        quantiles, past = self.quantiles, self.past
+        if self.clock is None:
+            return None
+        ahead = (seconds - self.clock.now) / self.clock.per_cycle
+        if ahead < 0:
+            # The trend starts at the middle of its first readings, and so a little after them.
+            if seconds < 2 * past.seconds[0] - past.seconds[1] - SECONDS_PER_DAY:
+                return None
+            return quantiles.soh[:, 0] + np.interp(seconds, past.seconds, past.soh) - past.soh[-1]
+        if ahead > quantiles.ahead[-1]:
+            return None
+        column = np.interp([ahead], quantiles.ahead, np.arange(len(quantiles.ahead)))
+        [soh] = blend_rows(quantiles.soh.T, column)
+        # How many cycles it will have done by then is uncertain too.
+        by_use = np.interp(
+            ahead * np.exp(-SCORES * self.clock.spread), quantiles.ahead, quantiles.median
+        )
+        gaps = np.hypot(soh - soh[MEDIAN], by_use - soh[MEDIAN])
+        return np.asarray(soh[MEDIAN] + np.sign(SCORES) * gaps)
+
+    def odometer_at(self, seconds: float) -> float | None:
+        if self.clock is None or self.odometer is None:
+            return None
+        ahead = (seconds - self.clock.now) / self.clock.per_cycle
+        if ahead < 0:
+            return max(float(np.interp(seconds, self.past.seconds, self.past.km)), 0.0)
+        return self.odometer.now + ahead * self.odometer.per_cycle
+
+    def route(
+        self,
+        route: Mapping[str, float] | None,
+        rated_range_km: float | None,
+        range_at_0c: float | None,
+        level: float = LEVEL,
+    ) -> RouteForecast | None:
+        """From a battery's settings. None unless it has a route and a rated range."""
+        if (needed := needed_for(route, rated_range_km, range_at_0c)) is None:
+            return None
+        median = self.quantiles.median
+        # The worst pack meets the hungriest model: the two errors are independent.
+        gaps = np.hypot(self.quantiles.soh - median, (needed[::-1] - needed[MEDIAN])[:, None])
+        widened = SohQuantiles(self.quantiles.ahead, median + np.sign(SCORES)[:, None] * gaps)
+        cycles = widened.passage(needed[MEDIAN], _tails(level)).tolist()
+        until = Interval(*(each if np.isfinite(each) else None for each in cycles))
+        return RouteForecast(
+            needed_soh=round(needed[MEDIAN], SOH_DECIMALS),
+            holds_until=self.clock and dates_in(self.clock, until, level),
+        )
+
+    def chance_below(self, soh: float, seconds: float) -> float | None:
+        """That the true SOH is below this at that time."""
+        if (quantiles := self.soh_at(seconds)) is None:
+            return None
+        ordered = np.maximum.accumulate(quantiles)
+        return float(ndtr(np.interp(soh, ordered, SCORES, left=-np.inf, right=np.inf)))
+
+
+def needed_for(
+    route: Mapping[str, float] | None, rated_range_km: float | None, range_at_0c: float | None
+) -> Floats | None:
+    if route is None or rated_range_km is None:
+        return None
+    return needed_soh(**route, rated_range_km=rated_range_km, range_at_0c=range_at_0c)
+
+
+def range_of(soh: Estimate | None, rated_range_km: float | None) -> Estimate | None:
+    """In mild weather, from full to empty."""
+    if soh is None or rated_range_km is None:
+        return None
+    return Estimate(**{bound: round(rated_range_km * each, 1) for bound, each in soh})
+
+
+def dates_in(clock: Rate, cycles: Interval, level: float = LEVEL) -> DateEstimate:
+    """The days on which so many more cycles will be done."""
+    seconds = rounded(clock.ahead(cycles, level), 0, clock.now)._asdict()
+    return DateEstimate(**{bound: to_date(at) for bound, at in seconds.items()})
+
+
+def _tails(level: float) -> list[float]:
+    return [0.5, (1 - level) / 2, (1 + level) / 2]
+
+
+def _interval(quantiles: Floats, level: float) -> Estimate:
+    bounds = np.interp(ndtri(_tails(level)), SCORES, quantiles).clip(0).tolist()
+    return Estimate(**rounded(Interval(*bounds), SOH_DECIMALS)._asdict())
