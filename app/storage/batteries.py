@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from datetime import date
 from operator import attrgetter
 from typing import Any, Literal
 
@@ -55,6 +56,12 @@ class Battery:
     inherited_revision: int = 0  # of its fleet's settings, when it last took them up
     inheritance_error: str | None = None  # why it could not take them all
     fleet_revision: int | None = None  # the present one; read from `fleet_settings`
+    chemistry: Literal["lfp", "nmc", "nca", "lmo"] | None = None
+    cooling: Literal["liquid", "air", "none"] | None = None
+    rated_range_km: float | None = None
+    range_at_0c: float | None = None  # the share of the rated range
+    term_end: date | None = None
+    route: dict[str, float] | None = None  # `km`, and any of `temperature_c` and `reserve_percent`
 
     def __post_init__(self) -> None:
         self.duty = self.duty or {}  # NULL in a row that is older than the column

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 Kind = Literal["vehicle", "cell"]
+Chemistry = Literal["lfp", "nmc", "nca", "lmo"]
+Cooling = Literal["liquid", "air", "none"]
 # Some cells are larger, and only their pace tells them from a pack.
 _LARGEST_CELL_AH, _LARGEST_CELL_KWH = 20.0, 0.1
 
@@ -27,6 +29,10 @@ class Profile:
     scale_deviation: float = 0.0
     """Relative standard deviation of an error that all readings share, such as a meter's."""
     duty: Mapping[str, float] = field(default_factory=dict)
+    chemistry: Chemistry | None = None
+    cooling: Cooling | None = None
+    unrated: frozenset[str] = frozenset()
+    """The sources whose SOH 1 is their own first readings, for want of a rating."""
 
     @property
     def is_cell(self) -> bool:

@@ -14,7 +14,7 @@ from app.storage.batteries import Battery
 Settings = Mapping[str, Any]
 
 # Changing these says nothing of whether an alarm was mistaken.
-_NO_CORRECTION = {"labels", "duty", "seed", "pack_cost", "currency"}
+_NO_CORRECTION = {"labels", "duty", "seed", "pack_cost", "currency", "term_end"}
 _RECENT_CHANGES = 100
 
 

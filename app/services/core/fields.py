@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextvars import ContextVar
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, WrapValidator
@@ -14,6 +14,7 @@ CAPACITY_UNITS = {"capacity_ah": "Ah", "capacity_kwh": "kWh"}
 _EARLIEST = datetime(limits.MIN_YEAR, 1, 1, tzinfo=UTC)
 _TOO_LATE = datetime(limits.MAX_YEAR + 1, 1, 1, tzinfo=UTC)
 _DAY = timedelta(days=1)
+_MAX_RANGE_KM = 10_000
 
 # Set where a batch's rows are parsed, so that a name which cannot be stored costs only its row.
 database_encoding: ContextVar[str] = ContextVar("database_encoding", default="utf-8")
@@ -67,6 +68,16 @@ def _in_utc(sent: Any, parse: Callable[[Any], datetime]) -> datetime:
     return moment.astimezone(UTC)
 
 
+def _a_day(sent: Any, parse: Callable[[Any], date]) -> date:
+    # Pydantic would read 2027 or "20270131" as seconds since 1970.
+    if not isinstance(sent, date) and not (isinstance(sent, str) and "-" in sent[1:]):
+        raise ValueError("write it as 2027-01-31")
+    day = parse(sent)
+    if not limits.MIN_YEAR <= day.year <= limits.MAX_YEAR:
+        raise ValueError(f"the year must be from {limits.MIN_YEAR} to {limits.MAX_YEAR}")
+    return day
+
+
 Name = Annotated[
     str,
     Field(min_length=1, max_length=limits.MAX_NAME_LENGTH, pattern=r"^[^/\x00-\x1f\x7f]+$"),
@@ -77,8 +88,10 @@ Key = Annotated[
 ]
 Text = Annotated[str, Field(max_length=limits.MAX_LABEL_LENGTH), AfterValidator(_printable)]
 Moment = Annotated[datetime, Field(strict=False), WrapValidator(_in_utc)]
+Day = Annotated[date, Field(strict=False), WrapValidator(_a_day)]
 Cycle = Annotated[float, Field(ge=0, le=limits.MAX_CYCLE)]
 Rating = Annotated[float, Field(gt=0, le=limits.MAX_CAPACITY)]
+RangeKm = Annotated[float, Field(ge=1, le=_MAX_RANGE_KM)]
 LifeNumber = Annotated[int, Field(ge=1, le=limits.MAX_LIVES)]
 
 

@@ -113,6 +113,8 @@ class Lives:
             anchored=reference is None or rating is not None,
             cycle_source=opening.cycle_source,
             duty=battery.duty,
+            chemistry=battery.chemistry,
+            cooling=battery.cooling,
         )
 
     def _fitted_at(self, life: int) -> float | None:

@@ -6,16 +6,18 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import AfterValidator, Field, ValidationError, create_model, model_validator
 
 from app import limits
-from app.prognostics.inputs.profile import Kind
+from app.prognostics.inputs.profile import Chemistry, Cooling, Kind
 from app.prognostics.methods import DEFAULT_METHOD, METHODS
 from app.services.core.errors import explain, invalid
 from app.services.core.fields import (
     Cycle,
+    Day,
     Fraction,
     Input,
     Key,
     Moment,
     Name,
+    RangeKm,
     Rating,
     Text,
     to_moment,
@@ -70,6 +72,26 @@ class WarrantyTerms(Input):
         return self
 
 
+class Route(Input):
+    """What a vehicle must do on one charge."""
+
+    km: RangeKm = Field(description="The distance.")
+    temperature_c: float | None = Field(
+        default=None,
+        ge=-60,
+        le=60,
+        exclude_if=is_none,
+        description="The air's temperature, °C; by default mild weather.",
+    )
+    reserve_percent: float | None = Field(
+        default=None,
+        ge=0,
+        lt=100,
+        exclude_if=is_none,
+        description="The charge that must be left at its end; by default none.",
+    )
+
+
 class OwnSettings(Input):
     """What a battery sets for itself. Its fleet's defaults may complete them."""
 
@@ -111,7 +133,8 @@ class OwnSettings(Input):
         default={},
         max_length=limits.MAX_FEATURES,
         description="How it is used, as names and numbers. Known names: `temperature_c`, "
-        "`charge_c`, `discharge_c`, `depth`, `mean_soc`, `km_per_day`, `fast_charge_share`.",
+        "`charge_c`, `discharge_c`, `depth`, `mean_soc`, `km_per_day`, `fast_charge_share`, and "
+        "`charge_limit`, the usual end of a charge as a fraction.",
     )
     warranty: WarrantyTerms | None = Field(default=None, description="Its warranty's terms.")
     ac_efficiency: _Efficiency | None = Field(
@@ -125,6 +148,22 @@ class OwnSettings(Input):
         default="auto",
         description="What a forecast rests on when the battery has both readings and charges.",
     )
+    chemistry: Chemistry | None = Field(default=None, description="The cathode's.")
+    cooling: Cooling | None = Field(default=None, description="The pack's; `air` means a fan.")
+    rated_range_km: RangeKm | None = Field(
+        default=None, description="The range when new, in mild weather, from full to empty."
+    )
+    range_at_0c: float | None = Field(
+        default=None,
+        ge=0.1,
+        le=1,
+        description="The share of the rated range that is left at 0 °C, a fraction. "
+        "It replaces the published effect of cold.",
+    )
+    term_end: Day | None = Field(
+        default=None, description="The end of the lease, or the planned sale."
+    )
+    route: Route | None = Field(default=None, description="What it must do on one charge.")
 
     def chosen(self) -> dict[str, Any]:
         return self.model_dump(exclude_unset=True, exclude_none=True)

@@ -15,7 +15,10 @@ from app.storage.batteries import Battery
 
 _CYCLE_SETTINGS = {"cycle_source", "km_per_cycle", "in_service_at", *RATINGS}
 _UNUSED_BY_FORECASTS = {"labels", "own_settings", "inheritance_error"}
-_UNUSED_BY_FILTERS = {*_UNUSED_BY_FORECASTS, "eol_soh", "fleet", "warranty", "inherited_revision"}
+_UNUSED_BY_FILTERS = {
+    *(*_UNUSED_BY_FORECASTS, "eol_soh", "fleet", "warranty", "inherited_revision"),
+    *("range_at_0c", "term_end", "route"),
+}
 
 
 def change_columns(connection: Connection, battery: Battery, changes: Mapping[str, Any]) -> None:
