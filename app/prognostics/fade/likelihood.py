@@ -1,8 +1,8 @@
 """Fits one history, and keeps its likelihood as a Gaussian that any prior can be joined to.
 
-    SOH(age) = curve(exposure) + disturbances + noise
+    SOH(age) = curve(exposure) + nuisances + noise
 
-The disturbances are Gaussian and are integrated out. The curve is linearised about its most
+The nuisances are Gaussian and are integrated out. The curve is linearised about its most
 probable parameters, which Gauss-Newton finds: Laplace's approximation.
 """
 
@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.curve import LEVEL, SIZE, START, Curve
-from app.prognostics.fade.observations import Disturbance, Probes
+from app.prognostics.fade.observations import Nuisance, Observations
 from app.prognostics.fade.prior import ROUGHNESS, Gaussian, Prior
 
 RANK = 8
@@ -48,47 +48,47 @@ class Affine(NamedTuple):
 
 
 class Fit:
-    def __init__(self, probes: Probes, prior: Prior) -> None:
-        self._probes, self._prior = probes, prior
+    def __init__(self, observed: Observations, prior: Prior) -> None:
+        self._observed, self._prior = observed, prior
         self.prior = prior.alone
         """With the roughness that the readings suggest, which gives it heavy tails."""
-        self._times = probes.exposure[:-1]
-        self.disturbances = [probes.drift, *probes.others]
+        self._times = observed.exposure[:-1]
+        self.nuisances = [observed.drift, *observed.others]
         """In that order, with the sizes that the readings suggest."""
         self.parameters = self._first_guess()
-        if probes.exposure_sd:
-            rates = Curve(self.parameters).rate(probes.exposure + probes.exposure_sd / 4)
-            self.disturbances.append(Disturbance.along(rates, probes.exposure_sd, real=True))
+        if observed.exposure_sd:
+            rates = Curve(self.parameters).rate(observed.exposure + observed.exposure_sd / 4)
+            self.nuisances.append(Nuisance.along(rates, observed.exposure_sd, real=True))
         self._descend()
         self._learn_deviations()
         self._descend()
 
         curve = Curve(self.parameters)
-        jacobian = curve.jacobian(probes.exposure)
-        self.curve = Affine(curve.soh(probes.exposure) - jacobian @ self.parameters, jacobian)
+        jacobian = curve.jacobian(observed.exposure)
+        self.curve = Affine(curve.soh(observed.exposure) - jacobian @ self.parameters, jacobian)
         self._design = self._whitener @ jacobian[:-1]
-        self._values = self._whitener @ (probes.soh - self.curve.offset[:-1])
+        self._values = self._whitener @ (observed.soh - self.curve.offset[:-1])
         directions = np.linalg.svd(self._design @ prior.root, full_matrices=False)[0][:, :RANK].T
         self.likelihood = Likelihood(np.zeros((RANK, SIZE)), np.zeros(RANK))
         self.likelihood.design[: len(directions)] = directions @ self._design
         self.likelihood.values[: len(directions)] = directions @ self._values
 
     def estimate(self, covariance: Floats) -> tuple[Affine, float]:
-        """The disturbances that have this covariance, and the variance of their present value."""
+        """The nuisances that have this covariance, and the variance of their present value."""
         gain = covariance[:, :-1] @ self._whitener.T
         variance = max(float(covariance[-1, -1] - gain[-1] @ gain[-1]), 0.0)
         return Affine(gain @ self._values, -gain @ self._design), variance
 
     def _noise(self) -> Floats:
-        total = sum(each.deviation**2 * each.correlation for each in self.disturbances)
-        return np.asarray(np.asarray(total)[:-1, :-1] + np.diag(self._probes.variance))
+        total = sum(each.deviation**2 * each.correlation for each in self.nuisances)
+        return np.asarray(np.asarray(total)[:-1, :-1] + np.diag(self._observed.variance))
 
     def _first_guess(self) -> Floats:
         """The prior's curve, at the pace that suits the readings best."""
-        prior, soh = self._prior, self._probes.soh
+        prior, soh = self._prior, self._observed.soh
         starts = soh + Curve(prior.mean).loss(np.exp(-_SHIFTS)[:, None] * self._times)
         start, covariance = starts.mean(axis=1), prior.alone.covariance
-        misfit = ((starts - start[:, None]) ** 2 / (self._probes.variance + 0.003**2)).sum(axis=1)
+        misfit = ((starts - start[:, None]) ** 2 / (self._observed.variance + 0.003**2)).sum(axis=1)
         misfit += np.minimum((start - 1) ** 2 / covariance[START, START], 25)
         best = np.argmin(misfit + _SHIFTS**2 / covariance[START // 2, START // 2])
         guess: Floats = prior.mean + _SHIFTS[best] * LEVEL
@@ -102,7 +102,7 @@ class Fit:
 
         def judged(parameters: Floats) -> tuple[float, Curve, Floats, Floats]:
             curve, gap = Curve(parameters), prior.mean - parameters
-            errors = whitener @ (self._probes.soh - curve.soh(self._times))
+            errors = whitener @ (self._observed.soh - curve.soh(self._times))
             pull = precision @ gap
             return float(errors @ errors + gap @ pull), curve, errors, pull
 
@@ -128,17 +128,17 @@ class Fit:
         jacobian = curve.jacobian(self._times)
         expected = curve.soh(self._times) + jacobian @ (self._prior.mean - self.parameters)
         spread = jacobian @ self.prior.covariance @ jacobian.T
-        return self._probes.soh - expected, spread + self._noise()
+        return self._observed.soh - expected, spread + self._noise()
 
     def _learn_deviations(self) -> None:
         """Each in turn takes its posterior mean variance."""
         residuals, covariance = self.marginal()
-        for place, each in enumerate(self.disturbances):
+        for place, each in enumerate(self.nuisances):
             if each.spread:
                 learnt, cost = _learn(residuals, covariance, each)
-                if place == 0 and self._probes.family != "cell":
+                if place == 0 and self._observed.family != "cell":
                     covariance, learnt = self._weigh_knee(residuals, covariance, learnt, cost)
-                self.disturbances[place] = each._replace(deviation=learnt)
+                self.nuisances[place] = each._replace(deviation=learnt)
                 covariance += (learnt**2 - each.deviation**2) * each.correlation[:-1, :-1]
 
     def _weigh_knee(
@@ -147,14 +147,14 @@ class Fit:
         """A vehicle's prior is smooth. It is loosened as far as drift cannot explain a bend."""
         jacobian = Curve(self.parameters).jacobian(self._times)
         rough = jacobian @ ROUGHNESS @ jacobian.T
-        lesser_drift, rough_cost = _learn(residuals, covariance + rough, self.disturbances[0])
+        lesser_drift, rough_cost = _learn(residuals, covariance + rough, self.nuisances[0])
         chance = float(expit(_KNEE_LOG_ODDS + (cost - rough_cost) / 2))
         self.prior = Gaussian(self.prior.mean, self.prior.covariance + chance**2 * ROUGHNESS)
         return covariance + chance**2 * rough, drift + chance * (lesser_drift - drift)
 
 
-def _learn(residuals: Floats, covariance: Floats, held: Disturbance) -> tuple[float, float]:
-    """The deviation of a disturbance that `covariance` holds, and -2 log evidence."""
+def _learn(residuals: Floats, covariance: Floats, held: Nuisance) -> tuple[float, float]:
+    """The deviation of a nuisance term that `covariance` holds, and -2 log evidence."""
     count, added = len(residuals), held.deviation**2 * np.expm1(2 * held.spread * _SCORES)
     # With the residuals as a last row, the Cholesky factor's last row is them whitened.
     bordered = np.full((len(_SCORES), count + 1, count + 1), 1e100)

@@ -9,7 +9,7 @@ from app.prognostics.arrays import Floats
 from app.prognostics.fade.constants import CONSTANTS, Constants
 from app.prognostics.fade.curve import START, Curve
 from app.prognostics.fade.likelihood import Affine, Fit
-from app.prognostics.fade.observations import Probes
+from app.prognostics.fade.observations import Observations
 from app.prognostics.fade.prior import Gaussian, prior_of
 from app.prognostics.fade.time_to_loss import LOSSES, TimeToLoss
 from app.prognostics.results.quantiles import SohQuantiles
@@ -21,23 +21,24 @@ _SLIGHTEST_FADE = 2e-4
 class ShapePosterior:
     """A `belief` is a Gaussian over the curve's parameters: `alone`, or one that a fleet gives."""
 
-    def __init__(self, probes: Probes, constants: Constants = CONSTANTS) -> None:
-        self.probes, self.constants = probes, constants
-        self.prior = prior_of(probes.family, constants)
-        self.age = float(probes.ages[-1])
-        self.fit = fit = Fit(probes, self.prior)
-        real = [each.deviation**2 * each.correlation for each in fit.disturbances if each.real]
-        departure, self._variance = fit.estimate(sum(real, 0 * probes.drift.correlation))
+    def __init__(self, probes: Observations, constants: Constants = CONSTANTS) -> None:
+        self.observed = self.probes = observed = probes  # `probes` is the released name.
+        self.constants = constants
+        self.prior = prior_of(observed.family, constants)
+        self.age = float(observed.ages[-1])
+        self.fit = fit = Fit(observed, self.prior)
+        real = [each.deviation**2 * each.correlation for each in fit.nuisances if each.real]
+        departure, self._variance = fit.estimate(sum(real, 0 * observed.drift.correlation))
         self.trend = Affine(*map(np.add, fit.curve, departure))
-        """True SOH at `probes.ages`."""
+        """True SOH at `observed.ages`."""
         self.alone = fit.likelihood.update(fit.prior, self.prior.constants.tempering)
         self.level, self.level_error = self.present(self.alone)
 
     @cached_property
     def smoothed(self) -> tuple[Floats, Floats]:
         """Ages and SOH of the trend, up to now."""
-        distinct = np.append(self.probes.ages[:-1] < self.age, True)
-        return self.probes.ages[distinct], self.trend.at(self.alone.mean)[distinct]
+        distinct = np.append(self.observed.ages[:-1] < self.age, True)
+        return self.observed.ages[distinct], self.trend.at(self.alone.mean)[distinct]
 
     def present(self, belief: Gaussian) -> tuple[float, float]:
         """True SOH now, and its standard deviation."""
@@ -50,18 +51,18 @@ class ShapePosterior:
         lost = max(belief.mean[START] - self.fit.curve.at(belief.mean)[-1], 0.0)
         exposure, gradients = Curve(belief.mean).time_to_lose(losses, lost)
         variance = (gradients @ belief.covariance * gradients).sum(axis=1)
-        return np.log(exposure / self.probes.pace), np.sqrt(np.maximum(variance, 0))
+        return np.log(exposure / self.observed.pace), np.sqrt(np.maximum(variance, 0))
 
     @cached_property
     def endless_chance(self) -> float:
         """Until a cell's fade is measurable, nothing in its history bounds its life from above."""
-        probes = self.probes
-        if probes.family != "cell":
+        observed = self.observed
+        if observed.family != "cell":
             return 0.0
-        ages, weights = probes.ages[:-1] / probes.span, 1 / probes.variance
+        ages, weights = observed.ages[:-1] / observed.span, 1 / observed.variance
         centred = ages - weights @ ages / weights.sum()
         leverage = max(float(weights @ centred**2), 1e-9)
-        fade = -float(weights * centred @ probes.soh) / leverage
+        fade = -float(weights * centred @ observed.soh) / leverage
         significance = fade / max(leverage**-0.5, _SLIGHTEST_FADE)
         return float(_ENDLESS_CHANCE * ndtr(2 * (2.5 - significance)))
 
@@ -83,7 +84,7 @@ class ShapePosterior:
         deviation = np.hypot(deviation, self.constants.residual_sd)
         passage = TimeToLoss.calibrated(median, deviation, self.prior.constants)
         passage = passage.open_ended(0.0 if bounded else self.endless_chance, ahead[-1])
-        drift = self.fit.disturbances[0]
-        drifted = -2 * drift.real * drift.deviation**2 * np.expm1(-ahead / self.probes.memory)
+        drift = self.fit.nuisances[0]
+        drifted = -2 * drift.real * drift.deviation**2 * np.expm1(-ahead / self.observed.memory)
         drifted /= self.prior.constants.tempering
         return passage.fan(level, ahead, delay).widened(np.sqrt(error**2 + drifted))

@@ -57,7 +57,7 @@ def describe_history(
 
 
 def _when(step: Step, own: ShapePosterior) -> str:
-    if own.probes.family == "cell" or math.isnan(step.hours):
+    if own.observed.family == "cell" or math.isnan(step.hours):
         return f"at cycle {step.cycle:g}"
     return f"around {np.datetime64(int(step.hours // 24), 'D')}"
 
@@ -67,7 +67,7 @@ def _is_accelerating(own: ShapePosterior) -> bool:
 
     Exposure takes the place of age, so that harder use is no acceleration.
     """
-    exposure = own.probes.exposure
+    exposure = own.observed.exposure
     marks = exposure[-1] - (exposure[-1] - exposure[0]) * np.array([0.75, 0.25, 0])
     places = np.interp(marks, exposure, np.arange(len(exposure)))
     blend = np.maximum(1 - np.abs(places[:, None] - np.arange(len(exposure))), 0)

@@ -29,7 +29,7 @@ def predict_vehicle(
             method, siblings = Auto(AutoOptions(), 0), Siblings()
     if not isinstance(method, Auto):
         joined = np.median(points.counts) / np.median(bins.counts)
-        noise = float(np.sqrt(np.median(own.probes.variance) / joined))
+        noise = float(np.sqrt(np.median(own.observed.variance) / joined))
         for age, soh in zip(points.ages.tolist(), points.soh.tolist(), strict=True):
             age = max(age, history.age + 1e-3) if history.count else age
             history.add(age, soh, noise)

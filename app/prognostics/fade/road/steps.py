@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.constants import Constants
 from app.prognostics.fade.likelihood import whitening
-from app.prognostics.fade.observations import Disturbance, Probes
+from app.prognostics.fade.observations import Nuisance, Observations
 from app.prognostics.fade.posterior import ShapePosterior
 from app.prognostics.fade.road.logbook import YEAR
 from app.prognostics.inputs.screening import SIGMAS, SMALLEST_DROP, Step, without_episodes
@@ -26,11 +26,13 @@ _FALSE_DROPS_A_YEAR = 0.005
 _EXCURSION_DAYS = 90.0  # A gauge can read high for weeks after fast charges.
 
 
-def fit_with_steps(probes: Probes, constants: Constants) -> tuple[ShapePosterior, dict[int, float]]:
+def fit_with_steps(
+    observed: Observations, constants: Constants
+) -> tuple[ShapePosterior, dict[int, float]]:
     """And each step's size, by the first probe after it. One at 0 is an unusual starting SOH."""
-    probes = _doubting_spikes(probes)
-    own, sizes = ShapePosterior(probes, constants), dict[int, float]()
-    needed = np.append(_START_SCORE, _needed_scores(np.diff(probes.ages[:-1])))
+    observed = _doubting_spikes(observed)
+    own, sizes = ShapePosterior(observed, constants), dict[int, float]()
+    needed = np.append(_START_SCORE, _needed_scores(np.diff(observed.ages[:-1])))
     for _ in range(_MOST_STEPS):
         pull, precision = _evidence(own)
         merits = np.abs(pull) / np.sqrt(precision) / needed
@@ -39,7 +41,7 @@ def fit_with_steps(probes: Probes, constants: Constants) -> tuple[ShapePosterior
         if merits[first := int(merits.argmax())] < _WORTH_TRYING:
             break
         firsts = sorted([*sizes, first])
-        trial = ShapePosterior(_with_steps(probes, firsts), constants)
+        trial = ShapePosterior(_with_steps(observed, firsts), constants)
         pull, precision = _evidence(trial)
         found = _STEP_SD**2 * pull
         error = _STEP_SD * np.sqrt(max(1 - _STEP_SD**2 * precision[first], 1e-12))
@@ -53,18 +55,18 @@ def fit_with_steps(probes: Probes, constants: Constants) -> tuple[ShapePosterior
     lasting = without_episodes([Step(first, size) for first, size in sizes.items() if first])
     if lasting and lasting[-1].size > 0:
         latest = int(lasting[-1].cycle)
-        if probes.ages[-1] - probes.ages[latest] < _EXCURSION_DAYS:
-            own = ShapePosterior(_with_steps(probes, list(sizes), passing=latest), constants)
+        if observed.ages[-1] - observed.ages[latest] < _EXCURSION_DAYS:
+            own = ShapePosterior(_with_steps(observed, list(sizes), passing=latest), constants)
             del sizes[latest]
     return own, sizes
 
 
-def _doubting_spikes(probes: Probes) -> Probes:
+def _doubting_spikes(observed: Observations) -> Observations:
     """A wild reading that the screen let by would be taken for drift, and drift hides steps."""
-    soh = np.pad(probes.soh, 1, mode="edge")
-    spikes = (probes.soh - np.median([soh[:-2], probes.soh, soh[2:]], axis=0)) ** 2
-    wild = spikes > np.maximum(_SPIKE_SCORE**2 * probes.variance, SMALLEST_DROP**2)
-    return replace(probes, variance=probes.variance + wild * spikes)
+    soh = np.pad(observed.soh, 1, mode="edge")
+    spikes = (observed.soh - np.median([soh[:-2], observed.soh, soh[2:]], axis=0)) ** 2
+    wild = spikes > np.maximum(_SPIKE_SCORE**2 * observed.variance, SMALLEST_DROP**2)
+    return replace(observed, variance=observed.variance + wild * spikes)
 
 
 def _needed_scores(gap_days: Floats) -> Floats:
@@ -72,13 +74,15 @@ def _needed_scores(gap_days: Floats) -> Floats:
     return np.asarray(-ndtri(_FALSE_DROPS_A_YEAR * np.clip(gap_days, 1, YEAR) / YEAR))
 
 
-def _with_steps(probes: Probes, firsts: list[int], passing: int | None = None) -> Probes:
-    places = np.arange(len(probes.ages))
+def _with_steps(
+    observed: Observations, firsts: list[int], passing: int | None = None
+) -> Observations:
+    places = np.arange(len(observed.ages))
     steps = [
-        Disturbance.along((places >= first).astype(float), _STEP_SD, real=first != passing)
+        Nuisance.along((places >= first).astype(float), _STEP_SD, real=first != passing)
         for first in firsts
     ]
-    return replace(probes, others=[*probes.others, *steps])
+    return replace(observed, others=[*observed.others, *steps])
 
 
 def _evidence(own: ShapePosterior) -> tuple[Floats, Floats]:

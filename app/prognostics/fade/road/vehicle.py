@@ -9,7 +9,7 @@ import numpy as np
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.constants import Constants
 from app.prognostics.fade.curve import Curve
-from app.prognostics.fade.observations import UNKNOWN_START_SD, Disturbance, Probes, drifting
+from app.prognostics.fade.observations import UNKNOWN_START_SD, Nuisance, Observations, drifting
 from app.prognostics.fade.prior import Family, prior_of
 from app.prognostics.fade.road.logbook import KM_PER_DAY, YEAR, Logbook
 from app.prognostics.fade.road.service import ServiceRecord
@@ -31,7 +31,7 @@ _USUAL_C, _CLIMATE_SD, _WEATHER_SD = 20.0, 8.0, 3.0
 _LASTING_DAYS = 14.0
 _PACE_SD = 0.1  # of use to come, as a share of recent use
 _STUCK_POINTS, _STUCK_DAYS = 5, (YEAR / 2, 2 * YEAR)
-_SEASON, _METER = 1, 2  # places among the disturbances
+_SEASON, _METER = 1, 2  # places among the nuisances
 
 
 class Vehicle:
@@ -56,17 +56,17 @@ class Vehicle:
         reserve = typical.loss(exposure[:-1][self._capped > 0.5]).max(initial=0.0)
         start_sd = reserve if profile.anchored else UNKNOWN_START_SD
         everywhere = np.ones(len(ages))
-        probes = Probes(
+        observed = Observations(
             family=family,
             ages=ages,
             soh=bins.soh,
             variance=logbook.noise**2 / bins.weight + (_CAPPED_SD * self._capped) ** 2,
             memory=_MEMORY_DAYS,
-            drift=Disturbance(drifting(ages, _MEMORY_DAYS), constants.sensor_drift, _SPREAD),
+            drift=Nuisance(drifting(ages, _MEMORY_DAYS), constants.sensor_drift, _SPREAD),
             others=[
                 self._season(),
-                Disturbance.along(everywhere, profile.scale_deviation),
-                Disturbance.along(everywhere, start_sd, real=True),
+                Nuisance.along(everywhere, profile.scale_deviation),
+                Nuisance.along(everywhere, start_sd, real=True),
             ],
             exposure=exposure,
             pace=1 - use + use * record.km_per_day / KM_PER_DAY,
@@ -74,7 +74,7 @@ class Vehicle:
         )
         self.noise = logbook.noise / math.sqrt(min(bins.weight[-8:].max(), 1))
         """Of one good reading."""
-        self.own, self._step_sizes = fit_with_steps(probes, constants)
+        self.own, self._step_sizes = fit_with_steps(observed, constants)
 
     @property
     def _capped(self) -> Floats:
@@ -91,17 +91,17 @@ class Vehicle:
         warmth = self._bins.temperature_c[known] - _USUAL_C
         return _USUAL_C + float(np.linalg.solve(design.T @ design + ridge, warmth @ design)[0])
 
-    def _season(self) -> Disturbance:
+    def _season(self) -> Nuisance:
         temperatures = self._bins.temperature_c
         if self.usual_temperature is not None and np.isnan(temperatures).mean() < 0.5:
             warmth = np.nan_to_num(np.append(temperatures, np.nan) - self.usual_temperature)
-            return Disturbance.along(warmth, _PER_DEGREE_SD, _SPREAD)
+            return Nuisance.along(warmth, _PER_DEGREE_SD, _SPREAD)
         if self.record.dated:
-            return Disturbance.along(self._harmonics, _SEASON_SD, _SPREAD)
-        return Disturbance.along(self._harmonics, 0.0)
+            return Nuisance.along(self._harmonics, _SEASON_SD, _SPREAD)
+        return Nuisance.along(self._harmonics, 0.0)
 
     def _estimate(self, place: int) -> Floats:
-        each = self.own.fit.disturbances[place]
+        each = self.own.fit.nuisances[place]
         return self.own.fit.estimate(each.deviation**2 * each.correlation)[0].at(
             self.own.alone.mean
         )
@@ -118,7 +118,7 @@ class Vehicle:
         soh = self._bins.soh - (self._estimate(_SEASON) + self._estimate(_METER))[:-1]
         for first, size in self._step_sizes.items():
             soh[:first] += size
-        return Points(self.own.probes.ages[:-1], soh, self._bins.weight)
+        return Points(self.own.observed.ages[:-1], soh, self._bins.weight)
 
     def gauge(self, days: Floats) -> tuple[ReadingBias, Floats]:
         """How readings will lie about the true SOH: their bias, and their scatter by days ahead."""
@@ -133,7 +133,7 @@ class Vehicle:
             cycles_a_year=YEAR * per_day,
             pace_sd=0.0 if self._profile.cycle_source == "days" else _PACE_SD,
         )
-        drift = self.own.fit.disturbances[0].deviation
+        drift = self.own.fit.nuisances[0].deviation
         variance = -(drift**2) * np.expm1(-2 * days / _MEMORY_DAYS)
         variance += self.noise**2 + np.mean((season - harmonics @ swing) ** 2)
         variance += swing @ swing / 2 * (1 - bias.coherence(days * per_day) ** 2)
@@ -179,9 +179,10 @@ class Vehicle:
             source = "its odometer" if logbook.has_odometer else "its readings"
             years = self.own.age / YEAR
             guess = f"taken to be about {years:.1f} years, from {source}"
+            age = guess if self.own.observed.family == "vehicle" else "unknown"
             yield ForecastWarning(
                 "age_inferred",
-                f"The pack's age is {guess if self.own.probes.family == 'vehicle' else 'unknown'}. "
+                f"The pack's age is {age}. "
                 "Set `in_service_at`, and date the readings, for a closer forecast.",
             )
         if (held := logbook.day - logbook.sensor.changed_day) > self._longest_hold():
@@ -193,10 +194,10 @@ class Vehicle:
 
     def _longest_hold(self) -> float:
         """Judged at the usual pace of fade, since a stuck gauge drags its own curve flat."""
-        if self.own.probes.family != "vehicle":
+        if self.own.observed.family != "vehicle":
             return math.inf
-        typical, probes = Curve(self.own.prior.mean), self.own.probes
+        typical, observed = Curve(self.own.prior.mean), self.own.observed
         since = self.record.first_age + self._logbook.sensor.changed_day
-        rate = typical.rate(np.interp([since], probes.ages, probes.exposure))[0] * probes.pace
+        rate = typical.rate(np.interp([since], observed.ages, observed.exposure))[0] * observed.pace
         step = max(self._logbook.sensor.resolution, 0.002)
         return float(np.clip(_STUCK_POINTS * step / rate, *_STUCK_DAYS))
