@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
@@ -13,7 +13,7 @@ from app.prognostics.fade.siblings import Siblings
 from app.prognostics.inputs.history import History
 from app.prognostics.inputs.readings import Reading
 from app.prognostics.results.model_error import add_model_error
-from app.prognostics.results.prediction import FleetBasis
+from app.prognostics.results.prediction import FleetBasis, Interval
 from app.prognostics.results.quantiles import SohQuantiles
 from app.prognostics.warnings import ForecastWarning
 
@@ -46,12 +46,23 @@ class Projection:
     basis: FleetBasis | None = None
 
 
+class FilterState(NamedTuple):
+    """What a particle filter holds, for an engineer to inspect."""
+
+    updates: int
+    """Steps taken in its life."""
+    effective_size: float
+    parameters: dict[str, Interval]
+
+
 class Method(ABC):
     """A filter over one life. Its results may depend only on its options, seed and readings."""
 
     name: ClassVar[str]
     summary: ClassVar[str]
     Options: ClassVar[type[MethodOptions]]
+    published: ClassVar[Mapping[str, Any] | None] = None
+    """The options that give the method as its paper has it; None if it has no paper."""
     learns_from_fleet: bool = False
     """On the class, with default options. An instance may differ."""
 

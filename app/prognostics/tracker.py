@@ -16,17 +16,17 @@ from app.prognostics.fade.road.logbook import Entry, Logbook
 from app.prognostics.fade.road.vehicle import Vehicle
 from app.prognostics.fade.siblings import NO_SIBLINGS, FadeCurve, Siblings
 from app.prognostics.inputs.profile import NO_PROFILE, Profile
-from app.prognostics.inputs.readings import MIN_READINGS, Reading, Readings
+from app.prognostics.inputs.readings import BMS, CHARGES, MIN_READINGS, Reading, Readings
 from app.prognostics.inputs.screening import Step
 from app.prognostics.methods import METHODS
 from app.prognostics.methods.cell import CellRecord
 from app.prognostics.methods.vehicle import predict_vehicle
-from app.prognostics.protocol import Method
+from app.prognostics.protocol import FilterState, Method
 from app.prognostics.results.prediction import Prediction
 
 __all__ = ["CheckpointError", "Tracker"]
 
-_STATE_VERSION = 3  # Raise it when a change alters what a checkpoint means.
+_STATE_VERSION = 4  # Raise it when a change alters what a checkpoint means.
 
 
 class Tracker:
@@ -41,33 +41,35 @@ class Tracker:
         *,
         constants: Constants = CONSTANTS,
         profile: Profile = NO_PROFILE,
+        screening: bool = True,
     ) -> None:
-        """`origin` is the cycle at which this life's pack was fitted."""
+        """`origin` is the cycle at which this life's pack was fitted.
+
+        Without `screening`, outliers and steps reach the method as they were sent.
+        """
+        self._screening = screening
         self._method_class = METHODS[method]
-        self._options = self._method_class.Options.model_validate(options or {})
+        self.options = self._method_class.Options.model_validate(options or {})
         self._seed, self._origin, self._constants = seed, float(origin), constants
         self.profile, self._stated_kind = profile, stated_kind(profile)
         method_state = self._new_method()
         self.learns_from_fleet = method_state.learns_from_fleet
-        self._cell, self._logbook = CellRecord(method_state), Logbook()
+        self._cell, self._logbook = CellRecord(method_state, screening), Logbook()
         self._opening: list[list[float]] = []
         self._fitted: tuple[CellRecord | Vehicle, ShapePosterior] | None = None
         self.count = self._logged = 0
         self._warmth, self._warmth_count = 0.0, 0
-        self._last_hours = math.nan
+        self._last_hours, self._last_source = math.nan, float(BMS)
         self.last_cycle: float | None = None
 
     def _new_method(self) -> Method:
-        return self._method_class(self._options, self._seed)
+        return self._method_class(self.options, self._seed)
 
     def extend(self, readings: Readings) -> None:
-        """Take in readings that all lie past `last_cycle`, or on it at a later time."""
+        """Take in readings that all lie past `last_cycle`, or on it but distinct from the last."""
         self._fitted = None
         for entry in map(Entry._make, readings.rows()):
-            parked = entry.cycle == self.last_cycle and entry.hours > self._last_hours
-            self._last_hours = entry.hours
-            if self.last_cycle is not None and entry.cycle <= self.last_cycle and not parked:
-                raise ValueError(f"cycle {entry.cycle} is not past cycle {self.last_cycle}")
+            self._check_order(entry)
             self.count, self.last_cycle = self.count + 1, entry.cycle
             if self.count <= MIN_READINGS:
                 self._opening.append([entry.cycle, entry.soh])
@@ -80,6 +82,15 @@ class Tracker:
                 self._logbook.add(entry)
             if not self._is_surely_vehicle:
                 self._cell.add(Reading(entry.cycle, entry.soh, entry.hours), self._born)
+
+    def _check_order(self, entry: Entry) -> None:
+        """On one cycle, readings differ in time or source. Charges may share both."""
+        source = BMS if math.isnan(entry.source) else entry.source
+        distinct = entry.hours > self._last_hours or source != self._last_source
+        beside = entry.cycle == self.last_cycle and (distinct or source == CHARGES)
+        if self.last_cycle is not None and entry.cycle <= self.last_cycle and not beside:
+            raise ValueError(f"cycle {entry.cycle} is not past cycle {self.last_cycle}")
+        self._last_hours, self._last_source = entry.hours, source
 
     @property
     def _is_surely_vehicle(self) -> bool:
@@ -102,7 +113,7 @@ class Tracker:
                 vehicle = Vehicle(logbook, profile, self._born, self._constants)
                 self._fitted = vehicle, vehicle.own
         elif self.count >= MIN_READINGS:
-            cell = CellRecord(self._new_method())
+            cell = CellRecord(self._new_method(), self._screening)
             cell.restore(self._cell.state())
             cell.settle(self._born)
             if cell.history.count >= 2:
@@ -154,11 +165,15 @@ class Tracker:
             own, siblings, self.duty, raw, born=self._born, cycle=self.last_cycle, count=self.count
         )
 
+    def filter_state(self, level: float = 0.9) -> FilterState | None:
+        """With intervals at `level`. None for a method that reports no particles."""
+        return None
+
     def dumps(self) -> bytes:
         progress = self.count, self._logged, self._warmth_count, self._warmth, self._last_hours
         state: State = {
             "opening": np.array(self._opening, float),
-            "progress": np.array([*progress, self.last_cycle or 0.0]),
+            "progress": np.array([*progress, self._last_source, self.last_cycle or 0.0]),
         }
         if self._logged:
             state |= nested("logbook.", self._logbook.state())
@@ -167,7 +182,9 @@ class Tracker:
     def restore(self, blob: bytes) -> None:
         """Resume from `dumps`. Raises CheckpointError where the readings must be replayed."""
         state = unpack(self._label(), blob)
-        *counts, self._warmth, self._last_hours, last_cycle = state["progress"].tolist()
+        *counts, self._warmth, self._last_hours, self._last_source, last_cycle = state[
+            "progress"
+        ].tolist()
         self.count, self._logged, self._warmth_count = map(int, counts)
         self.last_cycle = last_cycle if self.count else None
         self._opening, self._fitted, self._logbook = state["opening"].tolist(), None, Logbook()
@@ -176,5 +193,7 @@ class Tracker:
             self._logbook.restore(unnested("logbook.", state))
 
     def _label(self) -> str:
-        settings = [self._method_class.name, self._options.model_dump(), self._seed, self._origin]
-        return json.dumps([_STATE_VERSION, *settings, self._stated_kind], sort_keys=True)
+        settings = [self._method_class.name, self.options.model_dump(), self._seed, self._origin]
+        return json.dumps(
+            [_STATE_VERSION, *settings, self._stated_kind, self._screening], sort_keys=True
+        )

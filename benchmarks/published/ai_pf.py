@@ -12,10 +12,10 @@ from scipy.signal import savgol_filter
 from app.prognostics.arrays import Floats
 from app.prognostics.evaluation.backtest import Plan, Trial, run_trials
 from app.prognostics.evaluation.hindsight import Crossing, Hindsight
+from app.prognostics.filters.presets import AS_PUBLISHED
 from app.prognostics.inputs.readings import Readings
 from app.prognostics.tracker import Tracker
 from benchmarks.measured import read_cells
-from benchmarks.published.as_published import AS_PUBLISHED
 from benchmarks.published.comparators import in_place_of_breeding, mutate, quantum_swarm
 from benchmarks.published.growth_model import FILTERS, run
 from benchmarks.published.plots import save

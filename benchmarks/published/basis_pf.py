@@ -11,9 +11,9 @@ from app.prognostics.arrays import Floats
 from app.prognostics.evaluation import metrics
 from app.prognostics.evaluation.backtest import Plan, Trial, run_trials, score_soh
 from app.prognostics.evaluation.hindsight import Hindsight
+from app.prognostics.filters.presets import AS_PUBLISHED
 from app.prognostics.tracker import Tracker
 from benchmarks.measured import read_cells
-from benchmarks.published.as_published import AS_PUBLISHED
 from benchmarks.published.curves import CURVES, Curve
 from benchmarks.published.plots import save
 from benchmarks.tables import print_table

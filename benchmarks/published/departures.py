@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.published.as_published import AS_PUBLISHED
+from app.prognostics.filters.presets import AS_PUBLISHED
 from benchmarks.tables import print_table
 from benchmarks.tune_published import REDUCED, all_sets, median_errors, random_trials
 

@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 from app.prognostics.arrays import Floats
 from app.prognostics.evaluation.backtest import Plan, Trial, run_trials, score_rul
 from app.prognostics.evaluation.hindsight import Hindsight
+from app.prognostics.filters.presets import AS_PUBLISHED
 from app.prognostics.filters.upf_pso_svr.curve import double_exponential
 from app.prognostics.filters.upf_pso_svr.errors import continue_errors, tune_on
 from app.prognostics.tracker import Tracker
 from benchmarks.measured import read_cells
-from benchmarks.published.as_published import AS_PUBLISHED
 from benchmarks.published.comparators import rvr_in_place_of_svr
 from benchmarks.published.curves import DOUBLE_EXPONENTIAL
 from benchmarks.published.plots import save

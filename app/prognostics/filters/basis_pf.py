@@ -19,6 +19,7 @@ from pydantic import Field
 
 from app.prognostics.arrays import Floats, State, random_stream
 from app.prognostics.filters.pace import Lull, Monotone, fade_pace
+from app.prognostics.filters.presets import AS_PUBLISHED
 from app.prognostics.inputs.history import History, Points
 from app.prognostics.inputs.readings import Reading
 from app.prognostics.numerics.particles import systematic_resample
@@ -201,6 +202,7 @@ class BasisPf(Method):
     name = "basis-pf"
     summary = "Particle filter over sine, cosine, root and linear terms, fitted to a recent window."
     Options = BasisPfOptions
+    published = AS_PUBLISHED["basis-pf"]
 
     def __init__(self, options: MethodOptions, seed: int) -> None:
         assert isinstance(options, BasisPfOptions)

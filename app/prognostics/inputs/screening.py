@@ -54,7 +54,9 @@ class _Trend(NamedTuple):
 
 
 class Screen:
-    def __init__(self) -> None:
+    def __init__(self, enabled: bool = True) -> None:
+        """Unless `enabled`, every reading passes as it is, and only the noise is learned."""
+        self._enabled = enabled
         self.waiting: list[Reading] = []
         self.steps: list[Step] = []
         self.offset = 0.0
@@ -85,7 +87,9 @@ class Screen:
         points = [(reading.cycle, reading.soh - self.offset) for reading in self.waiting]
         reading = self.waiting.pop(0)
         settled = len(self._cycles) >= _SETTLED_TREND
-        if not (self._fits_trend(reading, points) if settled else self._fits_start(points)):
+        if self._enabled and not (
+            self._fits_trend(reading, points) if settled else self._fits_start(points)
+        ):
             return None
         self._remember(reading.cycle, reading.soh - self.offset)
         return reading._replace(soh=reading.soh - self.offset)

@@ -17,8 +17,8 @@ from app.prognostics.results.quantiles import SohQuantiles, search_grid
 class CellRecord:
     """`born` is the cycle at which the cell was new."""
 
-    def __init__(self, method: Method) -> None:
-        self.screen, self.history, self._method = Screen(), History(), method
+    def __init__(self, method: Method, screening: bool = True) -> None:
+        self.screen, self.history, self._method = Screen(screening), History(), method
 
     def add(self, reading: Reading, born: float) -> None:
         if self.screen.push(reading):

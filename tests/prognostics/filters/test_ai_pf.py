@@ -15,10 +15,10 @@ from app.prognostics.filters.ai_pf.genetic import (
     mutation_strength,
 )
 from app.prognostics.filters.ai_pf.model import B1, B2, RATE, SOH, FadeStep, with_fixed_eta
+from app.prognostics.filters.presets import AS_PUBLISHED
 from app.prognostics.inputs.readings import Readings
 from app.prognostics.numerics import particles
 from app.prognostics.numerics.particles import Cloud
-from benchmarks.published.as_published import AS_PUBLISHED
 from tests.prognostics.methods.lives import life, predict
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

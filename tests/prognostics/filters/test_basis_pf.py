@@ -17,9 +17,9 @@ from app.prognostics.filters.basis_pf import (
     log_weigher,
     ridge_fit,
 )
+from app.prognostics.filters.presets import AS_PUBLISHED
 from app.prognostics.inputs.history import History
 from app.prognostics.inputs.readings import Readings
-from benchmarks.published.as_published import AS_PUBLISHED
 from tests.prognostics.methods.lives import life, predict
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

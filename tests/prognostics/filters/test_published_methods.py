@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from app.prognostics.filters.presets import AS_PUBLISHED
 from app.prognostics.filters.upf_pso_svr.errors import continue_errors
 from app.prognostics.methods import METHODS
 from app.prognostics.numerics.svr import SvrSettings
@@ -12,7 +13,6 @@ from app.prognostics.results.quantiles import SCORES, SohQuantiles
 from app.prognostics.tracker import Tracker
 from benchmarks.measured import read_cells
 from benchmarks.published import ai_pf, basis_pf, upf_pso_svr
-from benchmarks.published.as_published import AS_PUBLISHED
 from benchmarks.published.comparators import in_place_of_breeding, rvr_in_place_of_svr
 from benchmarks.published.curves import CURVES
 from tests.prognostics.methods.lives import life, predict

@@ -19,6 +19,7 @@ from app.prognostics.filters.ai_pf.model import (
 )
 from app.prognostics.filters.ai_pf.options import AiPfOptions
 from app.prognostics.filters.pace import fade_pace, is_milestone, random_walk_variance
+from app.prognostics.filters.presets import AS_PUBLISHED
 from app.prognostics.inputs.history import History
 from app.prognostics.inputs.readings import Reading, Readings
 from app.prognostics.numerics.particles import Cloud, advance
@@ -40,6 +41,7 @@ class AiPf(Method):
     name = "ai-pf"
     summary = "Particle filter with genetic repair of weak particles, on exponential fade."
     Options = AiPfOptions
+    published = AS_PUBLISHED["ai-pf"]
 
     def __init__(self, options: MethodOptions, seed: int) -> None:
         assert isinstance(options, AiPfOptions)

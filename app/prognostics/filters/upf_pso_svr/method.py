@@ -15,6 +15,7 @@ import numpy as np
 
 from app.prognostics.arrays import Floats, State, random_stream
 from app.prognostics.filters.pace import is_milestone, random_walk_variance
+from app.prognostics.filters.presets import AS_PUBLISHED
 from app.prognostics.filters.upf_pso_svr.curve import starting_values, starting_values_from_siblings
 from app.prognostics.filters.upf_pso_svr.filter import KEPT_ERRORS, CurveFilter
 from app.prognostics.filters.upf_pso_svr.options import UpfPsoSvrOptions
@@ -30,6 +31,7 @@ class UpfPsoSvr(Method):
     name = "upf-pso-svr"
     summary = "Unscented particle filter on a double exponential, corrected by a swarm-tuned SVR."
     Options = UpfPsoSvrOptions
+    published = AS_PUBLISHED["upf-pso-svr"]
 
     def __init__(self, options: MethodOptions, seed: int) -> None:
         assert isinstance(options, UpfPsoSvrOptions)
