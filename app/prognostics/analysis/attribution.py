@@ -14,14 +14,11 @@ from scipy.special import stdtr, stdtrit
 from app.prognostics.analysis.peers import MIN_PEERS
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.siblings import FadeCurve
+from app.prognostics.fade.stress import KNOWN_DUTY
 
 LEVEL = 0.9
 FALSE_ALARM = 0.05
 """The chance of naming any value at all, where none goes with fade."""
-KNOWN_DUTY = (
-    *("temperature_c", "km_per_day", "fast_charge_share"),
-    *("charge_c", "discharge_c", "depth", "mean_soc"),
-)
 MIN_TESTED = 6
 """Siblings that must state a value before it is tested."""
 LEAST_FADE = 0.005

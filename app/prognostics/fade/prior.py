@@ -9,6 +9,7 @@ import numpy as np
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.constants import Constants, ShapeConstants
 from app.prognostics.fade.curve import KNOTS, LEVEL, START
+from app.prognostics.inputs.profile import Chemistry, Cooling, Profile
 
 Family = Literal["cell", "vehicle", "undated"]
 """Cells age in cycles and vehicles in days. An `undated` vehicle has only a counter."""
@@ -21,6 +22,38 @@ ROUGHNESS: Floats = np.pad(np.minimum.outer(KNOTS, KNOTS).clip(max=0.36) / _PIVO
 # Of the starting SOH, between fleets and within one. Cells may be second-hand or under-rated.
 _START_SD = {"cell": (0.15, 0.03), "vehicle": (0.01, 0.007)}
 _UNIT_SD = 1.5  # A counter's unit, taken for a day, may be an hour or a month.
+
+
+class PackType(NamedTuple):
+    chemistry: Chemistry | None = None
+    cooling: Cooling | None = None
+
+    @classmethod
+    def of(cls, profile: Profile) -> "PackType":
+        return cls(profile.chemistry, profile.cooling)
+
+
+UNTYPED = PackType()
+
+
+class _TypeEffect(NamedTuple):
+    life: float
+    """A factor on the typical life."""
+    slope: float
+    """Added to the typical slope."""
+    spread: float
+    """A factor on the standard deviation of the level between fleets."""
+
+
+# The surveys are of liquid-cooled NCA and uncooled LMO packs, so each pair shares what they show.
+# Nothing that is published sets NMC or a fan apart from the packs of no stated type.
+_TYPE_EFFECTS: dict[Chemistry | Cooling | None, _TypeEffect] = {
+    "liquid": _TypeEffect(1.25, 0.15, 0.85),
+    "nca": _TypeEffect(1.25, 0.15, 0.8),
+    "none": _TypeEffect(0.5, -0.25, 0.6),
+    "lmo": _TypeEffect(0.85, -0.05, 0.85),
+    "lfp": _TypeEffect(1.3, 0.0, 1.0),
+}
 
 
 class Gaussian(NamedTuple):
@@ -36,6 +69,7 @@ class Prior:
     """The covariance of fleets' mean curves."""
     within: Floats
     """And of members about their fleet's."""
+    pack_type: PackType = UNTYPED
 
     @cached_property
     def alone(self) -> Gaussian:
@@ -50,25 +84,27 @@ class Prior:
         return np.asarray(np.linalg.inv(self.between), float)
 
 
-@lru_cache(maxsize=16)
-def prior_of(family: Family, constants: Constants) -> Prior:
+@lru_cache(maxsize=64)
+def prior_of(family: Family, constants: Constants, pack_type: PackType = UNTYPED) -> Prior:
+    """A vehicle's is at the usual duty. A cell's takes no account of its type."""
     own = constants.cell if family == "cell" else constants.vehicle
+    life, slope, level_sd = own.life, own.slope, own.level_sd
+    for effect in filter(None, map(_TYPE_EFFECTS.get, () if family == "cell" else pack_type)):
+        life, slope, level_sd = life * effect.life, slope + effect.slope, level_sd * effect.spread
 
-    def covariance(shape_sd: float, length: float, start_sd: float) -> Floats:
+    def covariance(level_sd: float, shape_sd: float, length: float, start_sd: float) -> Floats:
         gaps = np.sqrt(3) * np.abs(_LOG_LOSS[:, None] - _LOG_LOSS) / length
         matern, tilt = (1 + gaps) * np.exp(-gaps), np.outer(_LOG_LOSS, _LOG_LOSS)
-        whole: Floats = np.pad(
-            own.level_sd**2 + own.slope_sd**2 * tilt + shape_sd**2 * matern, (0, 1)
-        )
+        whole: Floats = np.pad(level_sd**2 + own.slope_sd**2 * tilt + shape_sd**2 * matern, (0, 1))
         whole[START, START] = start_sd**2
         return whole
 
-    mean = np.log(own.life / 0.2) + own.slope * _LOG_LOSS - own.knee * _DEPTH
+    mean = np.log(life / 0.2) + slope * _LOG_LOSS - own.knee * _DEPTH
     fleet_start_sd, member_start_sd = _START_SD["cell" if family == "cell" else "vehicle"]
-    between = covariance(own.shape_sd, constants.shape_length, fleet_start_sd)
+    between = covariance(level_sd, own.shape_sd, constants.shape_length, fleet_start_sd)
     if family == "undated":
         between += _UNIT_SD**2 * np.outer(LEVEL, LEVEL)
     member_sd = constants.member_roughness * own.shape_sd
-    within = own.within_fleet**2 * covariance(member_sd, constants.member_length, 0.0)
+    within = own.within_fleet**2 * covariance(own.level_sd, member_sd, constants.member_length, 0.0)
     within[START, START] = member_start_sd**2
-    return Prior(own, np.append(mean, 1.0), between, within)
+    return Prior(own, np.append(mean, 1.0), between, within, pack_type)

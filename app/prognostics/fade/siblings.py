@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -12,7 +12,7 @@ from app.prognostics.arrays import Floats, pack, unpack
 from app.prognostics.fade.curve import Curve
 from app.prognostics.fade.likelihood import Likelihood
 from app.prognostics.fade.posterior import ShapePosterior
-from app.prognostics.fade.prior import Family
+from app.prognostics.fade.prior import UNTYPED, Family, PackType
 
 SAMPLE_SIZE = 40
 DEEPEST_SIZE = 16
@@ -30,6 +30,9 @@ class FadeCurve:
     duty: Mapping[str, float]
     draw: int
     """A number that depends on nothing but the readings, and puts lives in a random order."""
+    pack_type: PackType = UNTYPED
+    gauges: Floats = field(default_factory=lambda: np.zeros(0))
+    """What its sources tell of the fleet's gauges."""
 
     @classmethod
     def of(
@@ -38,23 +41,25 @@ class FadeCurve:
         """`opening` is the first few readings, which keep `draw` the same as the life goes on."""
         ages, soh = own.smoothed
         if ages[0] > 0 or len(ages) == 1:
-            unseen_loss = Curve(own.alone.mean).loss(own.probes.exposure[:1])
+            unseen_loss = Curve(own.alone.mean).loss(own.observed.exposure[:1])
             ages, soh = np.append(0.0, ages), np.append(soh[0] + unseen_loss, soh)
         draw = int.from_bytes(hashlib.blake2b(opening.tobytes(), digest_size=8).digest()) >> 1
+        facts = own.observed.family, duty or {}, draw, own.prior.pack_type
+        gauges = getattr(own, "gauge_evidence", np.zeros(0))
         # Rounded as in storage, so that a fresh curve and a stored one give the same forecast.
-        curve = cls(ages, soh, own.fit.likelihood, own.probes.family, duty or {}, draw)
-        return _load(curve.dumps())
+        return _load(cls(ages, soh, own.fit.likelihood, *facts, gauges).dumps())
 
     @cached_property
     def lowest_soh(self) -> float:
         return float(self.soh.min())
 
     def dumps(self) -> bytes:
-        facts = json.dumps([self.family, self.duty, self.draw], sort_keys=True).encode()
+        facts = json.dumps([self.family, self.duty, self.draw, *self.pack_type], sort_keys=True)
         arrays = {
             "trend": np.array([self.ages, self.soh], "<f4"),
             "likelihood": np.column_stack(self.likelihood),
-            "facts": np.frombuffer(facts, np.uint8),
+            "facts": np.frombuffer(facts.encode(), np.uint8),
+            "gauges": self.gauges,
         }
         return pack(_LABEL, arrays)
 
@@ -67,7 +72,9 @@ def _load(blob: bytes) -> FadeCurve:
     state = unpack(_LABEL, blob)
     ages, soh = state["trend"].astype(float)
     likelihood = Likelihood(state["likelihood"][:, :-1], state["likelihood"][:, -1])
-    return FadeCurve(ages, soh, likelihood, *json.loads(state["facts"].tobytes()))
+    family, duty, draw, *pack_type = json.loads(state["facts"].tobytes())
+    gauges = state.get("gauges", np.zeros(0))  # A released curve has neither type nor gauges.
+    return FadeCurve(ages, soh, likelihood, family, duty, draw, PackType(*pack_type), gauges)
 
 
 # The members of a fleet all read the same few curves.
