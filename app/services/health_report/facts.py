@@ -15,7 +15,6 @@ from app.services.analyses.peers import Peers
 from app.services.core.access import Access
 from app.services.core.fields import to_moment, to_seconds
 from app.services.core.lives import Lives
-from app.services.forecasts.charged import is_source
 from app.services.forecasts.on_request import ForecastQuery, forecast
 from app.services.forecasts.stored import Derivation
 from app.services.health_report.changes import Changes, changes_of
@@ -72,7 +71,6 @@ def gather(database: Database, access: Access, battery_id: str) -> Facts:
         derivation = Derivation(connection, battery)
         others = peers.sample(connection, access, battery)
         history = ChargeHistory.load(connection, lives, battery.life)
-        from_charges = bool(history.rows) and is_source(connection, history)
         changes = changes_of(connection, battery)
     summary = claims.with_settings(derivation.run().summary, battery)
     return Facts(
@@ -85,7 +83,7 @@ def gather(database: Database, access: Access, battery_id: str) -> Facts:
         may_compare=access.battery_id is None,
         readings=Measurements.of(_readings(database, access, battery)),
         charges=Measurements.of(_charges(history)),
-        from_charges=from_charges,
+        from_charges=bool(history.rows) and reply["soh_source"] == "charges",
         fitted_at=to_moment(lives.replacements[-1].timestamp) if battery.life > 1 else None,
         changes=changes,
     )
