@@ -23,7 +23,7 @@ from app.services.core.figures import (
     to_date,
 )
 from app.services.forecasts.dated import stored_rate
-from app.services.settings.battery import BatterySettings, WarrantyTerms, own_names
+from app.services.settings.battery import BatterySettings, Route, WarrantyTerms, own_names
 from app.services.settings.inheritance import read_battery
 from app.storage import listing
 from app.storage.batteries import Battery
@@ -113,6 +113,7 @@ def view(row: RowMapping) -> BatteryView:
         else row["last_cycle"],
         "duty": duty,
         "warranty": row["warranty"] and WarrantyTerms.model_construct(**row["warranty"]),
+        "route": row["route"] and Route.model_construct(**row["route"]),
         "computed_at": to_moment(row["computed_at"]),
         **dict.fromkeys(("soh", "rul_cycles", "rul_km", "rul_years", "eol_date")),
         "fade_per_year": per_year(row, row["fade_per_cycle"]),
