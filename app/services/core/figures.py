@@ -87,3 +87,12 @@ def today() -> date:
 
 def is_beyond_horizon(day: date | None) -> bool:
     return day is None or start_of(day) > time.time() + HORIZON_YEARS * SECONDS_PER_YEAR
+
+
+def years_until(dates: DateEstimate | None) -> Estimate | None:
+    """From today, and 0 for a day that has passed."""
+
+    def years(day: date) -> float:
+        return round(max(day - today(), timedelta()).total_seconds() / SECONDS_PER_YEAR, 2)
+
+    return dates and Estimate(**{bound: day and years(day) for bound, day in dates})

@@ -5,18 +5,19 @@ A forecast on request is first put into its stored form, so that every reply has
 
 import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BaseModel, Field
-from scipy.special import ndtr, ndtri
+from pydantic import BaseModel, BeforeValidator, Field, WithJsonSchema
+from scipy.special import ndtri
 
 from app.prognostics.analysis.driving_range import needed_soh
 from app.prognostics.arrays import CheckpointError, Floats
+from app.prognostics.fade.what_if import DutyChange, Sensitivity
 from app.prognostics.results.prediction import Interval, Prediction
 from app.prognostics.results.quantiles import MEDIAN, SCORES, SohQuantiles, blend_rows
-from app.services.core.fields import SECONDS_PER_DAY
+from app.services.core.fields import SECONDS_PER_DAY, Day
 from app.services.core.figures import (
     LEVEL,
     SOH_DECIMALS,
@@ -25,11 +26,19 @@ from app.services.core.figures import (
     rounded,
     start_of,
     to_date,
+    today,
 )
 from app.services.forecasts.usage import Rate, Usage
 
 _PAST_POINTS = 16
+_PARKED = 1e-6  # a use that takes it nowhere, and can be divided by
 _METERS = ("clock", "odometer")
+
+OnDay = Annotated[
+    Day,
+    BeforeValidator(lambda sent: today() if sent == "today" else sent),
+    WithJsonSchema({"type": "string", "examples": ["2029-06-30", "today"]}),
+]
 
 
 class OnDate(BaseModel):
@@ -49,6 +58,7 @@ class RouteForecast(BaseModel):
         description="When SOH falls to that: the last reading's day, if it already has. "
         "The interval allows for how models differ in the cold. Needs timestamps."
     )
+    holds_today: bool = Field(description="Whether it is more likely than not to do it today.")
 
 
 def stored_rate(summary: Any, meter: str) -> Rate | None:
@@ -107,6 +117,9 @@ class DatedForecast:
     clock: Rate | None
     odometer: Rate | None
     past: Past
+    change_after: float = 0.0
+    use_factor: float = 1.0
+    """From so many cycles on, it is driven so many times as far. Cycles stay a clock."""
 
     @classmethod
     def of(cls, prediction: Prediction, usage: Usage) -> Self:
@@ -124,6 +137,21 @@ class DatedForecast:
     def _read(cls, summary: Mapping[Any, Any]) -> Self:
         clock, odometer = (stored_rate(summary, name) for name in _METERS)
         return cls(SohQuantiles.loads(summary["fan"]), clock, odometer, Past.stored(summary))
+
+    def under(self, change: DutyChange, sensitivity: Sensitivity) -> Self:
+        """The same battery, if its duty changed."""
+        after = max(change.after, 0.0)
+        return replace(
+            self,
+            quantiles=sensitivity.quantiles(self.quantiles, change),
+            change_after=after,
+            use_factor=float(sensitivity.driven(after + 1, change)) - after,
+        )
+
+    def cycles_until_driven(self, cycles: float) -> float:
+        """When it will have gone as far as so many cycles of its present use would take it."""
+        beyond = max(cycles - self.change_after, 0)
+        return cycles + beyond * (1 / max(self.use_factor, _PARKED) - 1)
 
     def on(self, day: datetime.date, rated_range_km: float | None, level: float = LEVEL) -> OnDate:
         soh = self.soh_at(start_of(day))
@@ -164,7 +192,8 @@ class DatedForecast:
         ahead = (seconds - self.clock.now) / self.clock.per_cycle
         if ahead < 0:
             return max(float(np.interp(seconds, self.past.seconds, self.past.km)), 0.0)
-        return self.odometer.now + ahead * self.odometer.per_cycle
+        driven = ahead + (self.use_factor - 1) * max(ahead - self.change_after, 0)
+        return self.odometer.now + driven * self.odometer.per_cycle
 
     def route(
         self,
@@ -174,33 +203,20 @@ class DatedForecast:
         level: float = LEVEL,
     ) -> RouteForecast | None:
         """From a battery's settings. None unless it has a route and a rated range."""
-        if (needed := needed_for(route, rated_range_km, range_at_0c)) is None:
+        if route is None or rated_range_km is None:
             return None
+        needed = needed_soh(**route, rated_range_km=rated_range_km, range_at_0c=range_at_0c)
         median = self.quantiles.median
         # The worst pack meets the hungriest model: the two errors are independent.
         gaps = np.hypot(self.quantiles.soh - median, (needed[::-1] - needed[MEDIAN])[:, None])
         widened = SohQuantiles(self.quantiles.ahead, median + np.sign(SCORES)[:, None] * gaps)
         cycles = widened.passage(needed[MEDIAN], _tails(level)).tolist()
         until = Interval(*(each if np.isfinite(each) else None for each in cycles))
+        dates = self.clock and dates_in(self.clock, until, level)
+        lost = until.estimate == 0 or bool(dates and dates.estimate and dates.estimate <= today())
         return RouteForecast(
-            needed_soh=round(needed[MEDIAN], SOH_DECIMALS),
-            holds_until=self.clock and dates_in(self.clock, until, level),
+            needed_soh=round(needed[MEDIAN], SOH_DECIMALS), holds_until=dates, holds_today=not lost
         )
-
-    def chance_below(self, soh: float, seconds: float) -> float | None:
-        """That the true SOH is below this at that time."""
-        if (quantiles := self.soh_at(seconds)) is None:
-            return None
-        ordered = np.maximum.accumulate(quantiles)
-        return float(ndtr(np.interp(soh, ordered, SCORES, left=-np.inf, right=np.inf)))
-
-
-def needed_for(
-    route: Mapping[str, float] | None, rated_range_km: float | None, range_at_0c: float | None
-) -> Floats | None:
-    if route is None or rated_range_km is None:
-        return None
-    return needed_soh(**route, rated_range_km=rated_range_km, range_at_0c=range_at_0c)
 
 
 def range_of(soh: Estimate | None, rated_range_km: float | None) -> Estimate | None:
