@@ -2,10 +2,12 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Query, Request
+from fastapi import APIRouter, Path, Query, Request, Response
+from pydantic import Field
 
 from app.api.bodies import documented, read_model
 from app.api.problems import problems
+from app.api.replies import CSV_TOO, Formatted, csv_reply
 from app.api.service import CanAdminister, CanRead, Running
 from app.services.alerts import webhooks
 from app.services.alerts.webhooks import (
@@ -13,13 +15,14 @@ from app.services.alerts.webhooks import (
     DeliveryPage,
     NewWebhook,
     RegisteredWebhook,
+    Rotation,
     Webhook,
     Webhooks,
 )
 from app.services.core import event_log
 from app.services.core.access import Grant
 from app.services.core.event_log import EventPage, EventQuery
-from app.services.core.fields import Name
+from app.services.core.fields import Name, Parameters
 from app.services.core.paging import PageQuery
 
 router = APIRouter(tags=["Events"])
@@ -34,12 +37,36 @@ _HOOKS = {
 }
 
 
-@router.get("/v1/events", summary="List events")
+class Erasure(Parameters):
+    battery_id: Name = Field(description="The id that the battery had.")
+
+
+class EventListing(EventQuery, Formatted):
+    pass
+
+
+@router.get("/v1/events", summary="List events", response_model=EventPage, responses=CSV_TOO)
 def list_events(
-    query: Annotated[EventQuery, Query()], service: Running, access: CanRead
-) -> EventPage:
-    """Newest first. The filters given must all match."""
+    query: Annotated[EventListing, Query()], request: Request, service: Running, access: CanRead
+) -> EventPage | Response:
+    """Newest first. The filters given must all match. With no `limit`, CSV has them all."""
+    if query.wants_csv(request):
+        limit = query.limit if "limit" in request.query_params else None
+        return csv_reply(event_log.export(service.database, access, query, limit), "events")
     return event_log.page(service.database, access, query)
+
+
+@router.delete(
+    "/v1/events",
+    summary="Erase a deleted battery's events",
+    status_code=204,
+    responses=problems(404, 409),
+)
+async def delete_events(
+    query: Annotated[Erasure, Query()], service: Running, access: CanAdminister
+) -> None:
+    """For good, and only with a key that is not confined. The battery must be deleted first."""
+    await service.write(event_log.erase, access, query.battery_id)
 
 
 @router.post(
@@ -59,7 +86,7 @@ async def post_webhook(
 
 @router.get("/v1/webhooks", summary="List the webhooks")
 def list_webhooks(service: Running, access: CanRead) -> Webhooks:
-    """A fleet's key sees only that fleet's."""
+    """A confined key sees only those that hear of nothing beyond its own batteries."""
     return webhooks.list_all(service.database, access)
 
 
@@ -73,6 +100,17 @@ def get_webhook(webhook_id: WebhookId, service: Running, access: CanRead) -> Web
 async def delete_webhook(webhook_id: WebhookId, service: Running, access: CanAdminister) -> None:
     """What it has yet to be sent is dropped."""
     await service.write(webhooks.delete, access, webhook_id)
+
+
+@router.post("/v1/webhooks/{webhook_id}/secret", summary="Rotate a webhook's secret")
+async def post_secret(
+    webhook_id: WebhookId,
+    query: Annotated[Rotation, Query()],
+    service: Running,
+    access: CanAdminister,
+) -> RegisteredWebhook:
+    """For a while deliveries are signed with both the old secret and the new."""
+    return await service.write(webhooks.rotate_secret, access, webhook_id, query)
 
 
 @router.post("/v1/webhooks/{webhook_id}/test", summary="Send a test event", status_code=202)

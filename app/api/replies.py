@@ -1,9 +1,11 @@
 """Replies that are already in plain types, as JSON or CSV."""
 
+from collections.abc import Iterator
 from typing import Any, Literal
 from urllib.parse import quote
 
 from fastapi import Request, Response
+from fastapi.responses import StreamingResponse
 from pydantic import Field
 from pydantic_core import to_json
 
@@ -31,6 +33,10 @@ def json_reply(content: Any) -> Response:
     return Response(body, media_type="application/json")
 
 
-def csv_reply(content: bytes, name: str) -> Response:
+def csv_reply(content: bytes | Iterator[bytes], name: str) -> Response:
+    """An iterator is streamed from a thread, and is dropped when the client hangs up."""
     disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}.csv"
-    return Response(content, headers={"Content-Disposition": disposition}, media_type="text/csv")
+    headers = {"Content-Disposition": disposition}
+    if isinstance(content, bytes):
+        return Response(content, headers=headers, media_type="text/csv")
+    return StreamingResponse(content, headers=headers, media_type="text/csv")

@@ -22,8 +22,20 @@ def register(commands: Any) -> None:
         help="what it may do; repeat for several",
     )
     confinement = create.add_mutually_exclusive_group()
-    confinement.add_argument("--fleet", type=_name, help="confine it to this fleet")
-    confinement.add_argument("--battery", type=_name, help="confine it to this battery")
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    confinement.add_argument(
+        "--fleet", type=_name, help="confine it to this fleet; repeat for several", **repeated
+    )
+    confinement.add_argument(
+        "--battery", type=_name, help="confine it to this battery; repeat for several", **repeated
+    )
+    create.add_argument(
+        "--label",
+        type=_label,
+        metavar="NAME=VALUE",
+        help="confine it to the batteries with this label; repeated, they must have all",
+        **repeated,
+    )
     create.set_defaults(run=_create)
 
     actions.add_parser("list", help="list keys, without their secrets").set_defaults(run=_list)
@@ -45,17 +57,36 @@ def _name(text: str) -> str:
         raise argparse.ArgumentTypeError(message) from None
 
 
+def _label(text: str) -> tuple[str, str]:
+    from pydantic import TypeAdapter, ValidationError
+
+    from app.services.core.fields import Key, Text
+
+    name, _, value = text.partition("=")
+    if not (name and value):
+        raise argparse.ArgumentTypeError("write it as NAME=VALUE, such as customer=acme")
+    try:
+        return TypeAdapter(tuple[Key, Text]).validate_python((name, value))
+    except ValidationError:
+        message = "no battery can have it: shorten it, or remove its control characters"
+        raise argparse.ArgumentTypeError(message) from None
+
+
 def _create(arguments: argparse.Namespace) -> None:
     from app.cli.startup import start
     from app.services.core import keys
 
+    labels = dict(arguments.label)
+    if len(labels) < len(set(arguments.label)):
+        sys.exit("fadecast: a battery has one value for each label. Make a key for each value.")
     _, database = start()
     key, secret = keys.create(
         database,
         name=arguments.name or "",
         scopes=arguments.scope,
-        fleet=arguments.fleet,
-        battery_id=arguments.battery,
+        fleets=arguments.fleet,
+        battery_ids=arguments.battery,
+        labels=labels,
     )
     time.sleep(keys.CACHE_SECONDS)  # so that every server obeys by the time this returns
     # A key made in another folder, or with other settings, than the server's would lock nothing.
@@ -72,16 +103,17 @@ def _list(_arguments: argparse.Namespace) -> None:
     def day(seconds: float | None) -> str:
         return datetime.fromtimestamp(seconds, UTC).date().isoformat() if seconds else "-"
 
-    rows = [("ID", "NAME", "SCOPES", "FLEET", "BATTERY", "CREATED", "REVOKED")]
+    rows = [("ID", "NAME", "SCOPES", "FLEET", "BATTERY", "CREATED", "REVOKED", "LABELS")]
     rows += [
         (
             key.id,
             key.name or "-",
             ",".join(key.scopes),
-            key.fleet or "-",
-            key.battery_id or "-",
+            ",".join(key.reach.fleets) or "-",
+            ",".join(key.reach.battery_ids) or "-",
             day(key.created_at),
             day(key.revoked_at),
+            ",".join(map("=".join, key.reach.labels)) or "-",
         )
         for key in keys.list_all(start()[1])
     ]

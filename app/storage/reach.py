@@ -15,6 +15,22 @@ class Reach(NamedTuple):
     battery_ids: tuple[str, ...] = ()
     labels: tuple[tuple[str, str], ...] = ()
 
+    @property
+    def fleet(self) -> str | None:
+        """Its only fleet. None may also mean several."""
+        return self.fleets[0] if len(self.fleets) == 1 else None
+
+    @property
+    def battery_id(self) -> str | None:
+        return self.battery_ids[0] if len(self.battery_ids) == 1 else None
+
+    def narrowed(self, fleet: str | None = None, battery_id: str | None = None) -> Self:
+        """With these in place of its own lists, where they are given."""
+        return self._replace(
+            fleets=self.fleets if fleet is None else (fleet,),
+            battery_ids=self.battery_ids if battery_id is None else (battery_id,),
+        )
+
     def holds(self, battery_id: str | None, fleet: str | None, pairs: Mapping[str, str]) -> bool:
         return (
             (not self.fleets or fleet in self.fleets)

@@ -1,6 +1,6 @@
 """Webhooks, and the queue of deliveries to each."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
@@ -17,6 +17,8 @@ from sqlalchemy import (
     update,
 )
 
+from app.storage.database import in_chunks
+from app.storage.reach import Reach
 from app.storage.tables.event import deliveries, webhooks
 
 
@@ -28,15 +30,35 @@ class StoredWebhook(NamedTuple):
     secret: str
     key_id: str | None
     created_at: float
+    confinement: Mapping[str, Any] | None = None  # a `Reach`; none in a hook older than that
+    previous_secret: str | None = None
+    previous_secret_until: float | None = None
+    paused_until: float | None = None  # as the receiver asked, with `Retry-After`
+    disabled_at: float | None = None  # when it answered 410
+
+    @property
+    def reach(self) -> Reach:
+        stored = Reach.from_json(self.confinement) if self.confinement else Reach()
+        return stored.narrowed(self.fleet)
+
+    def secrets_at(self, now: float) -> list[str]:
+        if self.previous_secret and now < (self.previous_secret_until or 0):
+            return [self.secret, self.previous_secret]
+        return [self.secret]
 
 
 _hook, _c = webhooks.c, deliveries.c
 _SELECT = select(*(_hook[name] for name in StoredWebhook._fields))
 # Held against deletion until the transaction ends, so that a delivery can refer to them.
 _HELD = _SELECT.with_for_update(read=True, key_share=True)
-_LISTENING = _HELD.where(or_(_hook.fleet.is_(None), _hook.fleet == bindparam("fleet")))
+_LISTENING = _HELD.where(
+    or_(_hook.fleet.is_(None), _hook.fleet == bindparam("fleet")), _hook.disabled_at.is_(None)
+)
 _IS_DUE = _c.due_at <= bindparam("now")
-_WITH_DUE = _SELECT.where(exists().where(_c.webhook_id == _hook.id, _IS_DUE))
+_WITH_DUE = _SELECT.where(
+    func.coalesce(_hook.paused_until, 0) <= bindparam("now"),
+    exists().where(_c.webhook_id == _hook.id, _IS_DUE),
+)
 
 
 def add(connection: Connection, webhook: StoredWebhook) -> None:
@@ -58,12 +80,23 @@ def listening_to(connection: Connection, fleet: str | None) -> list[StoredWebhoo
     return [StoredWebhook(*row) for row in connection.execute(_LISTENING, {"fleet": fleet})]
 
 
+def lock(connection: Connection, webhook_ids: Collection[str]) -> dict[str, StoredWebhook]:
+    """Whoever changes several deliveries takes their hooks first. Queueing goes on meanwhile."""
+    query = _SELECT.where(_hook.id.in_(webhook_ids)).order_by(_hook.id)
+    rows = connection.execute(query.with_for_update(key_share=True)) if webhook_ids else ()
+    return {row.id: StoredWebhook(*row) for row in rows}
+
+
+def change(connection: Connection, webhook_id: str, **columns: Any) -> None:
+    connection.execute(update(webhooks).where(_hook.id == webhook_id).values(columns))
+
+
 def remove(connection: Connection, webhook_id: str) -> None:
     connection.execute(delete(webhooks).where(_hook.id == webhook_id))
 
 
-def enqueue(connection: Connection, webhook_id: str, now: float, **event: str) -> Row[Any]:
-    """`event` is the delivery's `event_id`, `type` and `body`."""
+def enqueue(connection: Connection, webhook_id: str, now: float, **event: str | None) -> Row[Any]:
+    """`event` is the delivery's `event_id`, `type`, `battery_id` and `body`."""
     start = {"created_at": now, "due_at": now, "status": "pending", "attempts": 0}
     statement = insert(deliveries).returning(deliveries)
     return connection.execute(statement, {"webhook_id": webhook_id, **start, **event}).one()
@@ -107,6 +140,23 @@ def save_attempt(connection: Connection, delivery: Row[Any], **outcome: Any) -> 
     same = _c.webhook_id == delivery.webhook_id, _c.event_id == delivery.event_id
     statement = update(deliveries).where(*same, _c.status != "delivered")
     connection.execute(statement.values(attempts=_c.attempts + 1, **outcome))
+
+
+def give_up(connection: Connection, webhook_id: str, error: str) -> None:
+    waiting = update(deliveries).where(_c.webhook_id == webhook_id, _c.due_at.is_not(None))
+    connection.execute(waiting.values(status="failed", due_at=None, error=error))
+
+
+def forget_battery(
+    connection: Connection, battery_id: str, event_ids: Sequence[str] | None = None
+) -> None:
+    """Its deliveries, sent or not: all, or those of these events."""
+    its = _c.battery_id == battery_id
+    lock(connection, connection.scalars(select(_c.webhook_id).where(its).distinct()).all())
+    if event_ids is None:
+        connection.execute(delete(deliveries).where(its))
+    for chunk in in_chunks(event_ids or ()):
+        connection.execute(delete(deliveries).where(its, _c.event_id.in_(chunk)))
 
 
 def forget_finished(connection: Connection, before: float) -> None:

@@ -41,14 +41,10 @@ class Access:
     issued_at: float = 0.0
 
     def __post_init__(self) -> None:
-        reach = self.reach
-        if self.fleet is not None:
-            reach = reach._replace(fleets=(self.fleet,))
-        if self.battery_id is not None:
-            reach = reach._replace(battery_ids=(self.battery_id,))
+        reach = self.reach.narrowed(self.fleet, self.battery_id)
         object.__setattr__(self, "reach", reach)
-        object.__setattr__(self, "fleet", _only(reach.fleets))
-        object.__setattr__(self, "battery_id", _only(reach.battery_ids))
+        object.__setattr__(self, "fleet", reach.fleet)
+        object.__setattr__(self, "battery_id", reach.battery_id)
 
     @property
     def confined(self) -> bool:
@@ -116,10 +112,6 @@ class Access:
         ]
         parts += [f"the label {name}={value}" for name, value in labels]
         return Forbidden(f"This key is confined to {' and '.join(parts)}.")
-
-
-def _only(names: tuple[str, ...]) -> str | None:
-    return names[0] if len(names) == 1 else None
 
 
 FULL_ACCESS = Access(frozenset(SCOPES))

@@ -1,7 +1,8 @@
 """The log of events: adding to it, in the transaction that causes them, and reading it."""
 
 import secrets
-from collections.abc import Mapping
+from codecs import BOM_UTF8
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
@@ -9,10 +10,13 @@ from pydantic import BaseModel, BeforeValidator, Field
 from pydantic_core import to_json, to_jsonable_python
 from sqlalchemy import Connection, Row
 
+from app.importing.export import table_csv
 from app.services.core.access import Access
+from app.services.core.errors import Conflict, Forbidden, NotFound
 from app.services.core.fields import Moment, Name, to_seconds
+from app.services.core.labels import LabelFilter, splits
 from app.services.core.paging import PageQuery
-from app.storage import events, webhooks
+from app.storage import batteries, events, webhooks
 from app.storage.batteries import Battery
 from app.storage.database import Database
 from app.storage.events import Selection
@@ -24,6 +28,7 @@ EventType = Literal[
     "end_of_life",
     "warranty_risk",
     "due_soon",
+    "route_due_soon",
     "fading_fast",
     "silent",
     "replaced",
@@ -33,6 +38,8 @@ EVENT_TYPES: tuple[EventType, ...] = get_args(EventType)
 
 # Old news goes to a webhook only while that has had fewer deliveries than this in an hour.
 OLD_NEWS_PER_HOUR = 10
+_EXPORT_PAGE = 1_000
+_CSV_COLUMNS = ("id", "type", "battery_id", "fleet", "at", "message", "key_name", "data")
 
 
 class Notice(NamedTuple):
@@ -78,6 +85,7 @@ def _with_its_plus(moment: Any) -> Any:
 class EventQuery(PageQuery):
     battery_id: Name | None = Field(default=None, description="Only this battery's.")
     fleet: Name | None = Field(default=None, description="Only this fleet's.")
+    label: LabelFilter = Field(default=[])
     type: list[EventType] = Field(default=[], description="Repeated, any may match.")
     since: Annotated[Moment, BeforeValidator(_with_its_plus)] | None = Field(
         default=None, description="Only those logged at this time or later."
@@ -88,13 +96,26 @@ class EventQuery(PageQuery):
 def record(connection: Connection, subject: Battery | str, notice: Notice) -> None:
     """Logs an event of a battery or of a named fleet, and queues it for the webhooks."""
     battery, fleet = (None, subject) if isinstance(subject, str) else (subject, subject.fleet)
-    battery_id = battery.id if battery else None
+    key, battery_id, labels = (
+        (battery.key, battery.id, battery.labels) if battery else (None, None, {})
+    )
+    before = notice.before or {}
+    former_fleet = before.get("fleet") if before.get("fleet") != fleet else None
+    former_labels = before.get("labels", labels)
+    # A handover names both owners, so only a key that had the battery before and after sees it.
+    labels = dict(labels.items() & former_labels.items())
+    handover = notice.last or former_fleet is not None or labels != former_labels
+
     event = new_event(notice.type, notice.message, fleet, battery_id, notice.data)
     now = event["at"].timestamp()
-    columns = {name: event[name] for name in ("id", "type", "fleet", "message", "data")}
-    events.add(connection, battery_key=battery and battery.key, at=now, **columns)
+    columns = {"battery_key": key, "former_fleet": former_fleet, "handover": handover or None}
+    events.add(connection, labels, **(event | columns | {"at": now}))
+    if notice.last and battery_id is not None:
+        webhooks.forget_battery(connection, battery_id)
     for hook in webhooks.listening_to(connection, fleet):
-        wanted = hook.types is None or notice.type in hook.types
+        wanted = (hook.types is None or notice.type in hook.types) and all(
+            hook.reach.holds(battery_id, each, labels) for each in (fleet, former_fleet or fleet)
+        )
         if wanted and not (notice.old_news and _is_busy(connection, hook.id, now)):
             enqueue(connection, hook.id, event)
 
@@ -117,9 +138,8 @@ def enqueue(connection: Connection, webhook_id: str, event: Mapping[str, Any]) -
     # Standard Webhooks calls the time `timestamp`.
     body = to_json({**event, "timestamp": event["at"]}).decode()
     now = event["at"].timestamp()
-    return webhooks.enqueue(
-        connection, webhook_id, now, event_id=event["id"], type=event["type"], body=body
-    )
+    columns = {"event_id": event["id"], "type": event["type"], "battery_id": event["battery_id"]}
+    return webhooks.enqueue(connection, webhook_id, now, body=body, **columns)
 
 
 def _is_busy(connection: Connection, webhook_id: str, now: float) -> bool:
@@ -130,10 +150,15 @@ def _is_busy(connection: Connection, webhook_id: str, now: float) -> bool:
 def page(database: Database, access: Access, query: EventQuery) -> EventPage:
     if query.battery_id is not None:
         access.require_id(query.battery_id)
-    if query.fleet is not None and access.fleet is not None and query.fleet != access.fleet:
-        access.require_fleet(query.fleet)
-    scope = Scope(access.fleet or query.fleet, access.battery_id or query.battery_id)
-    selection = Selection(scope, query.type, to_seconds(query.since))
+    access.require_filter(query.fleet)
+    selection = Selection(
+        Scope(query.fleet, query.battery_id),
+        query.type,
+        to_seconds(query.since),
+        labels=[splits(label) for label in query.label],
+        reach=access.reach,
+        issued_at=access.issued_at,
+    )
     with database.read() as connection:
         rows = events.page(
             connection,
@@ -146,3 +171,42 @@ def page(database: Database, access: Access, query: EventQuery) -> EventPage:
         items=[Event.model_validate(row, from_attributes=True) for row in rows[: query.limit]],
         next_cursor=query.next_cursor(rows, "at", "id"),
     )
+
+
+def export(
+    database: Database, access: Access, query: EventQuery, limit: int | None = None
+) -> Iterator[bytes]:
+    """As CSV, a page at a time. Any refusal comes before the first part."""
+    everything, query = limit is None, query.model_copy(update={"limit": limit or _EXPORT_PAGE})
+
+    def parts(found: EventPage) -> Iterator[bytes]:
+        # Whether Excel will need a byte-order mark cannot be known before the last page.
+        more = everything and found.next_cursor
+        first = _csv(found)
+        yield BOM_UTF8 + first.removeprefix(BOM_UTF8) if more else first
+        while everything and found.next_cursor:
+            found = page(database, access, query.model_copy(update={"cursor": found.next_cursor}))
+            yield _csv(found).partition(b"\r\n")[2]
+
+    return parts(page(database, access, query))
+
+
+def _csv(found: EventPage) -> bytes:
+    rows = (
+        vars(each) | {"key_name": each.data.get("key_name"), "data": to_json(each.data).decode()}
+        for each in found.items
+    )
+    return table_csv(_CSV_COLUMNS, ([row[name] for name in _CSV_COLUMNS] for row in rows))
+
+
+def erase(database: Database, access: Access, battery_id: str) -> None:
+    """A deleted battery's events, for good."""
+    if access.confined:
+        raise Forbidden("A confined key cannot erase the record: use one that is not confined.")
+    with database.write() as connection:
+        if erased := events.erase(connection, battery_id):
+            webhooks.forget_battery(connection, battery_id, erased)
+        elif batteries.find(connection, battery_id):
+            raise Conflict(f"Battery {battery_id!r} exists, and keeps its record: delete it first.")
+        else:
+            raise NotFound(f"No event of a deleted battery {battery_id!r} is on record.")

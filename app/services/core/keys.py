@@ -3,13 +3,14 @@
 import hashlib
 import secrets
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from app.services.core.access import FULL_ACCESS, Access, Scope
 from app.services.core.errors import NotFound
 from app.storage import keys
 from app.storage.database import Database
 from app.storage.keys import StoredKey
+from app.storage.reach import Reach
 
 # How long a server may go on trusting what it last read of the keys.
 CACHE_SECONDS = 0.5
@@ -23,11 +24,21 @@ def create(
     scopes: Sequence[Scope],
     fleet: str | None = None,
     battery_id: str | None = None,
+    fleets: Sequence[str] = (),
+    battery_ids: Sequence[str] = (),
+    labels: Mapping[str, str] | None = None,
 ) -> tuple[StoredKey, str]:
     """The key and its secret, which cannot be had again."""
     key_id = secrets.token_hex(6)
     secret = f"fc_{key_id}_{secrets.token_urlsafe(32)}"
-    key = StoredKey(key_id, name, sorted(set(scopes)), fleet, battery_id, time.time(), None)
+    reach = Reach(
+        tuple(sorted({*fleets, *filter(None, [fleet])})),
+        tuple(sorted({*battery_ids, *filter(None, [battery_id])})),
+        tuple(sorted((labels or {}).items())),
+    )
+    key = StoredKey(
+        key_id, name, sorted(set(scopes)), reach.fleet, reach.battery_id, time.time(), None, reach
+    )
     with database.write() as connection:
         keys.add(connection, key, _digest(secret.encode()))
     return key, secret
@@ -89,6 +100,12 @@ class Keyring:
             return None
         if len(self._recent) >= _CACHED_KEYS:
             self._recent.clear()
-        access = Access(frozenset(key.scopes), key.fleet, key.battery_id, key.id, key.name or None)
+        access = Access(
+            frozenset(key.scopes),
+            key_id=key.id,
+            key_name=key.name or None,
+            reach=key.reach,
+            issued_at=key.created_at,
+        )
         self._recent[digest] = asked + CACHE_SECONDS, access
         return access

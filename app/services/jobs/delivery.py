@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -19,6 +20,7 @@ from app.services.alerts.addresses import (
     Resolver,
     callable_addresses,
 )
+from app.services.jobs.retries import Reply, seconds_asked
 from app.storage.webhooks import StoredWebhook
 
 _CONNECT_SECONDS = 5.0
@@ -36,14 +38,21 @@ class Poster:
 
     async def post(self, hook: StoredWebhook, delivery: Row[Any]) -> tuple[int | None, str | None]:
         """The reply's status, and why the attempt failed if it did."""
+        return (await self.attempt(hook, delivery))[:2]
+
+    async def attempt(self, hook: StoredWebhook, delivery: Row[Any]) -> Reply:
         try:
             async with asyncio.timeout(self._timeout):
-                status = await self._try_each_address(hook, delivery)
+                response = await self._try_each_address(hook, delivery)
         except Exception as failure:
-            return None, _explain(failure)
-        return status, None if 200 <= status < 300 else f"The receiver answered {status}, not 2xx."
+            return Reply(None, _explain(failure))
+        status = response.status_code
+        if response.is_success:
+            return Reply(status, None)
+        wait = seconds_asked(response.headers.get("retry-after", ""), time.time())
+        return Reply(status, f"The receiver answered {status}, not 2xx.", wait)
 
-    async def _try_each_address(self, hook: StoredWebhook, delivery: Row[Any]) -> int:
+    async def _try_each_address(self, hook: StoredWebhook, delivery: Row[Any]) -> httpx.Response:
         host = httpx.URL(hook.url).raw_host.decode()
         *preferred, last = await asyncio.get_running_loop().run_in_executor(
             self._resolvers, callable_addresses, host, self._allowed, self._resolve
@@ -53,10 +62,10 @@ class Poster:
                 return await self._send(_request(hook, delivery, address))
         return await self._send(_request(hook, delivery, last))
 
-    async def _send(self, request: httpx.Request) -> int:
+    async def _send(self, request: httpx.Request) -> httpx.Response:
         response = await self._transport.handle_async_request(request)
         await response.aclose()  # with its body unread
-        return response.status_code
+        return response
 
 
 def _request(hook: StoredWebhook, delivery: Row[Any], address: Address) -> httpx.Request:
@@ -68,7 +77,10 @@ def _request(hook: StoredWebhook, delivery: Row[Any], address: Address) -> httpx
         "User-Agent": f"Fadecast/{__version__}",
         "webhook-id": delivery.event_id,
         "webhook-timestamp": str(int(now.timestamp())),
-        "webhook-signature": Webhook(hook.secret).sign(delivery.event_id, now, delivery.body),
+        "webhook-signature": " ".join(
+            Webhook(secret).sign(delivery.event_id, now, delivery.body)
+            for secret in hook.secrets_at(now.timestamp())
+        ),
     }
     return httpx.Request(
         "POST",

@@ -114,7 +114,7 @@ def _subject(event: Row[Any]) -> str:
 def _details(event: Row[Any]) -> Iterator[str]:
     if event.fleet:
         yield f"fleet {event.fleet}"
-    for name, value in sorted(event.labels.items())[:_LISTED_LABELS]:
+    for name, value in sorted((event.labels or {}).items())[:_LISTED_LABELS]:
         yield f"{name} {value}"
 
 

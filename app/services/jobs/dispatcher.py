@@ -1,10 +1,11 @@
-"""The courier, which posts queued deliveries to their webhooks, at least once each.
+"""The dispatcher, which posts queued deliveries to their webhooks, at least once each.
 
 Any number may share a database: each leases the deliveries that it is sending.
 """
 
 import asyncio
 import logging
+import random
 import socket
 import threading
 import time
@@ -16,6 +17,7 @@ from sqlalchemy import Connection, Row
 
 from app.services.alerts.addresses import Networks, Resolver
 from app.services.core.fields import SECONDS_PER_DAY
+from app.services.jobs.retries import Reply, delay
 from app.storage import webhooks
 from app.storage.database import Database, DatabaseUnavailableError
 from app.storage.webhooks import StoredWebhook
@@ -36,8 +38,7 @@ log = logging.getLogger(__name__)
 class _Attempt(NamedTuple):
     delivery: Row[Any]
     ended_at: float
-    response_status: int | None
-    error: str | None
+    reply: Reply
 
 
 def _resolve(host: str) -> list[str]:
@@ -86,8 +87,11 @@ class Dispatcher:
         # Its flush takes the worker's events to disk too: none is sent that a crash could undo.
         with self._database.write() as connection:
             now = time.time()
+            webhooks.lock(connection, {attempt.delivery.webhook_id for attempt in ended})
             for attempt in ended:
                 _save(connection, attempt)
+            if ended:  # a reply may have paused its webhook
+                ready = [h for h in webhooks.with_due(connection, now) if busy[h.id] < AT_ONCE]
             if now > self._tidy_at:
                 webhooks.forget_finished(connection, now - KEPT_SECONDS)
                 self._tidy_at = now + 3600
@@ -100,11 +104,11 @@ class Dispatcher:
             ]
 
     async def _attempt(self, hook: StoredWebhook, delivery: Row[Any]) -> _Attempt:
-        status, error = await self._poster.post(hook, delivery)
-        if error:
+        reply = await self._poster.attempt(hook, delivery)
+        if error := reply.error:
             fields = {"webhook_id": hook.id, "event_id": delivery.event_id, "cause": error}
             log.warning("a delivery failed", extra={"fields": fields})
-        return _Attempt(delivery, time.time(), status, error)
+        return _Attempt(delivery, time.time(), reply)
 
     @cached_property
     def _poster(self) -> "Poster":
@@ -114,19 +118,23 @@ class Dispatcher:
 
 
 def _save(connection: Connection, attempt: _Attempt) -> None:
-    delivery, ended_at, response_status, error = attempt
-    if error is None:
-        status, due_at = "delivered", None
-    elif delivery.attempts < len(RETRY_SECONDS):
-        status, due_at = "pending", ended_at + RETRY_SECONDS[delivery.attempts]
-    else:
-        status, due_at = "failed", None
+    delivery, ended_at, reply = attempt
+    hook_id = delivery.webhook_id
+    wait = delay(RETRY_SECONDS, delivery.attempts, reply, random.random())
+    unsettled = "failed" if wait is None else "pending"
     webhooks.save_attempt(
         connection,
         delivery,
-        status=status,
-        due_at=due_at,
+        status=unsettled if reply.error else "delivered",
+        due_at=None if wait is None else ended_at + wait,
         attempted_at=ended_at,
-        response_status=response_status,
-        error=error,
+        response_status=reply.status,
+        error=reply.error,
     )
+    if reply.status == 410:
+        webhooks.change(connection, hook_id, disabled_at=ended_at)
+        webhooks.give_up(connection, hook_id, "The receiver answered 410: it is gone.")
+    elif reply.retry_after:
+        webhooks.change(connection, hook_id, paused_until=ended_at + reply.retry_after)
+    elif delivery.type == "test" and not reply.error:
+        webhooks.change(connection, hook_id, disabled_at=None)

@@ -4,7 +4,7 @@ Writers lock batteries in order of id, and only then fleets in order of name, so
 transactions can wait on each other.
 """
 
-from app.storage.tables import charge, event
+from app.storage.tables import charge, event, key
 from app.storage.tables.base import Key, Name, battery_key, metadata, partial_index
 from app.storage.tables.battery import api_keys, batteries, fleet_settings, labels, replacements
 from app.storage.tables.forecast import checkpoints, curves, fleets
@@ -22,6 +22,7 @@ __all__ = [
     "event",
     "fleet_settings",
     "fleets",
+    "key",
     "labels",
     "metadata",
     "observations",

@@ -36,6 +36,8 @@ class _Hooks(BaseHTTPRequestHandler):
             return
         self.send_response(307 if self.path == "/moved" else status)
         self.send_header("Location", "/elsewhere")
+        if status == 429:
+            self.send_header("Retry-After", "600")
         self.end_headers()
         self.wfile.write(b"private words")
 

@@ -7,10 +7,11 @@ from ipaddress import ip_network
 from shutil import which
 
 import pytest
-from standardwebhooks import Webhook
+from standardwebhooks import Webhook, WebhookVerificationError
 
 from app.services.alerts import webhooks
-from app.services.alerts.webhooks import NewWebhook
+from app.services.alerts.webhooks import NewWebhook, Rotation
+from app.services.core import event_log
 from app.services.core.access import FULL_ACCESS
 from app.services.core.paging import PageQuery
 from app.services.jobs import dispatcher
@@ -78,6 +79,86 @@ def test_a_delivery_is_retried_with_one_id_and_a_good_signature(database, start_
     verified = [Webhook(hook.secret).verify(call.body, call.headers) for call in receiver.calls]
     assert [event["id"] for event in verified] == [event_id] * 3
     assert {call.headers["webhook-id"] for call in receiver.calls} == {event_id}
+
+
+def waited(delivery):
+    return (delivery.next_attempt_at - delivery.attempted_at).total_seconds()
+
+
+@on_sqlite
+def test_each_retry_waits_its_own_time(database, start_courier, receiver, monkeypatch):
+    monkeypatch.setattr(dispatcher, "RETRY_SECONDS", (0, 0, 1000, 5000))
+    receiver.statuses = [500] * 12
+    hook = Hook(database, receiver.url)
+    hook.send(4)
+    start_courier()
+    wait_for(lambda: {each.attempts for each in hook.deliveries()} == {3}, 20)
+    waits = {waited(each) for each in hook.deliveries()}
+    assert len(waits) == 4
+    assert all(800 <= each <= 1200 for each in waits)
+
+
+def test_retry_after_holds_back_the_whole_webhook(database, start_courier, receiver):
+    receiver.statuses = [429]
+    hook, other = Hook(database, receiver.url), Hook(database, f"{receiver.url}/other")
+    hook.send()
+    start_courier()
+    wait_for(lambda: hook.deliveries()[0].attempts)
+    hook.send()
+    other.send()
+    assert other.outcome().status == "delivered"
+    later, refused = hook.deliveries()
+    assert 600 <= waited(refused) <= 720
+    assert (later.attempts, len(receiver.calls_to("/"))) == (0, 1)
+    assert (later.next_attempt_at - refused.attempted_at).total_seconds() == pytest.approx(600)
+
+
+def test_a_receiver_that_is_gone_is_left_alone_until_a_test(
+    database, start_courier, receiver, monkeypatch
+):
+    def log_event():
+        with database.write() as connection:
+            event_log.record(connection, "vans", event_log.Notice("changed", "Changed.", {}))
+
+    monkeypatch.setattr(dispatcher, "AT_ONCE", 1)
+    receiver.statuses = [410]
+    hook = Hook(database, receiver.url)
+    hook.send(2)
+    start_courier()
+    hook.outcome()
+    log_event()
+    assert [(each.status, each.attempts) for each in hook.deliveries()] == [
+        ("failed", 0),
+        ("failed", 1),
+    ]
+    assert webhooks.get(database, FULL_ACCESS, hook.id).disabled_at
+    hook.send()
+    assert hook.outcome().status == "delivered"
+    log_event()
+    assert (hook.outcome().type, len(receiver.calls)) == ("changed", 3)
+
+
+@on_sqlite
+def test_an_old_secret_signs_only_during_the_overlap(database, start_courier, receiver):
+    hook = Hook(database, receiver.url)
+    start_courier()
+
+    def rotate(**overlap):
+        secret = webhooks.rotate_secret(database, FULL_ACCESS, hook.id, Rotation(**overlap)).secret
+        hook.send()
+        hook.outcome()
+        return secret
+
+    def verify(secret):
+        return Webhook(secret).verify(receiver.calls[-1].body, receiver.calls[-1].headers)
+
+    second = rotate()
+    assert second != hook.secret
+    assert verify(hook.secret) == verify(second)
+    assert verify(rotate(overlap_hours=0))
+    for old in (hook.secret, second):
+        with pytest.raises(WebhookVerificationError):
+            verify(old)
 
 
 def test_couriers_share_the_work_and_repeat_none(database, start_courier, receiver):
