@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.prognostics.arrays import Floats
-from app.prognostics.fade.prior import Family
+from app.prognostics.fade.prior import UNTYPED, Family, PackType
 from app.prognostics.inputs.history import History
 from app.prognostics.inputs.profile import Profile
 
@@ -58,6 +58,7 @@ class Observations:
     """Exposure to come in each cycle or day."""
     exposure_sd: float = 0.0
     """Of an error that all exposures share, where the age is a guess."""
+    pack_type: PackType = UNTYPED
 
     @property
     def span(self) -> float:

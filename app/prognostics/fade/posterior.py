@@ -24,7 +24,7 @@ class ShapePosterior:
     def __init__(self, probes: Observations, constants: Constants = CONSTANTS) -> None:
         self.observed = self.probes = observed = probes  # `probes` is the released name.
         self.constants = constants
-        self.prior = prior_of(observed.family, constants)
+        self.prior = prior_of(observed.family, constants, observed.pack_type)
         self.age = float(observed.ages[-1])
         self.fit = fit = Fit(observed, self.prior)
         real = [each.deviation**2 * each.correlation for each in fit.nuisances if each.real]

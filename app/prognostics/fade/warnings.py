@@ -13,6 +13,9 @@ from app.prognostics.warnings import ForecastWarning
 _FEW_READINGS = 10
 _MANY_OUTLIERS = 0.2
 _ACCELERATION, _LEAST_EXCESS = 1.5, 0.003
+ACCELERATING = ForecastWarning(
+    "accelerating_fade", "Fade has been speeding up, as it often does toward the end of life."
+)
 
 
 class Screened(NamedTuple):
@@ -27,6 +30,15 @@ class Screened(NamedTuple):
 def describe_history(
     own: ShapePosterior, steps: Sequence[Step], screened: Screened
 ) -> Iterator[ForecastWarning]:
+    yield from describe_screening(steps, screened, dated=own.observed.family != "cell")
+    if _is_accelerating(own):
+        yield ACCELERATING
+
+
+def describe_screening(
+    steps: Sequence[Step], screened: Screened, dated: bool
+) -> Iterator[ForecastWarning]:
+    """`dated` places a step by its date, where that is known, and not by its cycle."""
     for code, cause, found in (
         ("level_step", "new firmware or an undeclared pack swap", [s for s in steps if s.size > 0]),
         ("sudden_drop", "a failed cell or new firmware", [s for s in steps if s.size < 0]),
@@ -35,7 +47,7 @@ def describe_history(
             yield ForecastWarning(
                 code,
                 f"Health {'rose' if found[-1].size > 0 else 'fell'} by "
-                f"{100 * abs(found[-1].size):.1f} points {_when(found[-1], own)} and "
+                f"{100 * abs(found[-1].size):.1f} points {_when(found[-1], dated)} and "
                 f"stayed there, as after {cause}. The forecast goes on from the new level.",
             )
     count, outliers, latest_is_outlier, unit = screened
@@ -51,13 +63,10 @@ def describe_history(
         yield ForecastWarning(
             "many_outliers", f"{outliers} of {count} {unit} are ignored as outliers."
         )
-    if _is_accelerating(own):
-        message = "Fade has been speeding up, as it often does toward the end of life."
-        yield ForecastWarning("accelerating_fade", message)
 
 
-def _when(step: Step, own: ShapePosterior) -> str:
-    if own.observed.family == "cell" or math.isnan(step.hours):
+def _when(step: Step, dated: bool) -> str:
+    if not dated or math.isnan(step.hours):
         return f"at cycle {step.cycle:g}"
     return f"around {np.datetime64(int(step.hours // 24), 'D')}"
 
@@ -74,5 +83,5 @@ def _is_accelerating(own: ShapePosterior) -> bool:
     early, late, now = blend @ own.fit.curve.at(own.alone.mean)
     recent, usual = late - now, max(early - late, 0) / 2
     gradient = np.array([-0.5, 1.5, -1]) @ blend @ own.fit.curve.gradient
-    doubt = math.sqrt(max(gradient @ own.alone.covariance @ gradient, 0))
-    return bool(recent > _ACCELERATION * usual and recent - usual > max(3 * doubt, _LEAST_EXCESS))
+    error = math.sqrt(max(gradient @ own.alone.covariance @ gradient, 0))
+    return bool(recent > _ACCELERATION * usual and recent - usual > max(3 * error, _LEAST_EXCESS))

@@ -12,12 +12,11 @@ import numpy as np
 
 from app.prognostics.arrays import Floats, State, nested, unnested
 from app.prognostics.fade.road.sensor import Sensor
+from app.prognostics.fade.stress import KM_PER_DAY
 from app.prognostics.inputs.readings import Reading
 from app.prognostics.inputs.screening import Screen
 
 YEAR = 365.25
-KM_PER_DAY = 55.0
-"""Typical use, which stands in for a clock or an odometer that is missing."""
 KM_PER_FULL_CYCLE = 300.0
 _POOL_DAYS, _POOL_SIZE = 0.75, 64
 _UNIT_DEVIATION = 0.005  # A reading whose stated error is any larger has a weight below 1.
@@ -68,8 +67,9 @@ class Bins(NamedTuple):
 
 
 class Logbook:
-    def __init__(self) -> None:
-        self.sensor, self._screen = Sensor(), Screen()
+    def __init__(self, screening: bool = True) -> None:
+        self._screening = screening
+        self.sensor, self._screen = Sensor(), Screen(screening)
         self.day, self.cycle, self.km = 0.0, math.nan, math.nan
         """At the last reading, or for `km` the last that had one, which was on `km_day`."""
         self.km_day = 0.0
@@ -185,7 +185,7 @@ class Logbook:
 
     def settled(self) -> "Logbook":
         """A copy that has also judged the newest days, which later ones may yet overrule."""
-        copy = Logbook()
+        copy = Logbook(self._screening)
         copy.restore(self.state())
         if copy._pool:
             copy._close_pool()

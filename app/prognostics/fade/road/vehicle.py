@@ -10,8 +10,9 @@ from app.prognostics.arrays import Floats
 from app.prognostics.fade.constants import Constants
 from app.prognostics.fade.curve import Curve
 from app.prognostics.fade.observations import UNKNOWN_START_SD, Nuisance, Observations, drifting
-from app.prognostics.fade.prior import Family, prior_of
-from app.prognostics.fade.road.logbook import KM_PER_DAY, YEAR, Logbook
+from app.prognostics.fade.prior import Family, PackType, prior_of
+from app.prognostics.fade.road.gauge_constants import GaugeConstants
+from app.prognostics.fade.road.logbook import YEAR, Logbook
 from app.prognostics.fade.road.service import ServiceRecord
 from app.prognostics.fade.road.steps import fit_with_steps
 from app.prognostics.fade.warnings import Screened, describe_history
@@ -26,8 +27,6 @@ _MEMORY_DAYS = YEAR / 2
 _SPREAD = 1.0  # of the logarithm of a gauge's drift, and of its season
 _PER_DEGREE_SD, _SEASON_SD = 0.0006, 0.003
 _CAPPED_SD = 0.02  # A gauge at 100% says only that the pack is no worse.
-# A climate: its mean, the spread of such means and of their seasons, and the weather about them.
-_USUAL_C, _CLIMATE_SD, _WEATHER_SD = 20.0, 8.0, 3.0
 _LASTING_DAYS = 14.0
 _PACE_SD = 0.1  # of use to come, as a share of recent use
 _STUCK_POINTS, _STUCK_DAYS = 5, (YEAR / 2, 2 * YEAR)
@@ -44,14 +43,13 @@ class Vehicle:
         bins, turned = self._bins, 2 * math.pi * logbook.day / YEAR
         timed = not (math.isnan(logbook.first_hours) and math.isnan(logbook.km))
         family: Family = "vehicle" if timed else "undated"
-        typical = Curve(prior_of(family, constants).mean)
+        typical = Curve(prior_of(family, constants, PackType.of(profile)).mean)
         self.record = record = ServiceRecord(logbook, bins, profile, origin, typical)
         self._harmonics = np.column_stack([bins.cosine, bins.sine])
         self._harmonics = np.vstack([self._harmonics, [math.cos(turned), math.sin(turned)]])
 
-        days, use = np.append(bins.day, logbook.day), constants.use_share
-        ages = record.first_age + days
-        exposure = (1 - use) * ages + use * record.km_at(days) / KM_PER_DAY
+        days = np.append(bins.day, logbook.day)
+        ages, exposure = record.first_age + days, record.exposure(days)
         # A gauge that stayed at its top was hiding a reserve, of about the usual loss by then.
         reserve = typical.loss(exposure[:-1][self._capped > 0.5]).max(initial=0.0)
         start_sd = reserve if profile.anchored else UNKNOWN_START_SD
@@ -62,15 +60,16 @@ class Vehicle:
             soh=bins.soh,
             variance=logbook.noise**2 / bins.weight + (_CAPPED_SD * self._capped) ** 2,
             memory=_MEMORY_DAYS,
-            drift=Nuisance(drifting(ages, _MEMORY_DAYS), constants.sensor_drift, _SPREAD),
+            drift=Nuisance(drifting(ages, _MEMORY_DAYS), GaugeConstants.drift, _SPREAD),
             others=[
                 self._season(),
                 Nuisance.along(everywhere, profile.scale_deviation),
                 Nuisance.along(everywhere, start_sd, real=True),
             ],
             exposure=exposure,
-            pace=1 - use + use * record.km_per_day / KM_PER_DAY,
-            exposure_sd=record.age_sd,
+            pace=record.stress,
+            exposure_sd=record.age_sd * record.stress,
+            pack_type=PackType.of(profile),
         )
         self.noise = logbook.noise / math.sqrt(min(bins.weight[-8:].max(), 1))
         """Of one good reading."""
@@ -80,16 +79,9 @@ class Vehicle:
     def _capped(self) -> Floats:
         return self._bins.capped * bool(self._bins.soh.max() <= 1 + 1e-9)
 
-    @cached_property
+    @property
     def usual_temperature(self) -> float | None:
-        """Over a whole year, however little of one has been seen."""
-        known = ~np.isnan(self._bins.temperature_c)
-        if not known.any():
-            return None
-        design = np.column_stack([np.ones(known.sum()), self._harmonics[:-1][known]])
-        ridge = (_WEATHER_SD / _CLIMATE_SD) ** 2 * np.eye(3)
-        warmth = self._bins.temperature_c[known] - _USUAL_C
-        return _USUAL_C + float(np.linalg.solve(design.T @ design + ridge, warmth @ design)[0])
+        return self.record.usual_temperature
 
     def _season(self) -> Nuisance:
         temperatures = self._bins.temperature_c
@@ -108,10 +100,7 @@ class Vehicle:
 
     @property
     def duty(self) -> dict[str, float]:
-        found = {"km_per_day": self.record.km_per_day} if self._logbook.has_odometer else {}
-        if self.usual_temperature is not None:
-            found["temperature_c"] = self.usual_temperature
-        return found
+        return self.record.duty
 
     def points(self) -> Points:
         """The readings as a filter should see them: without season, meter error and past steps."""
