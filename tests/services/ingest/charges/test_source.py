@@ -98,21 +98,10 @@ def test_a_backtest_does_not_see_later_charges(sqlite_client, name):
 
 
 @on_sqlite
-@pytest.mark.parametrize(
-    ("reported", "setting", "source"),
-    [
-        (range(0, 720, 60), "auto", "reported"),
-        (range(0, 720, 60), "charges", "charges"),
-        (range(0, 400, 60), "auto", "charges"),  # the reports have stopped
-        (range(0, 400, 60), "reported", "reported"),
-        ([690, 700], "auto", "charges"),
-    ],
-)
-def test_the_source_follows_the_setting_and_the_data(database, reported, setting, source):
-    store(database, reports(reported), two_years(), soh_source=setting, **RATED)
-    life = tracked(database)
-    assert life.source == source
-    assert life.tracker.count == (len(reported) if source == "reported" else len(DAYS))
+@pytest.mark.parametrize(("setting", "count"), [("auto", 67), ("charges", 60), ("reported", 7)])
+def test_every_source_counts_unless_the_setting_forces_one(database, setting, count):
+    store(database, reports(range(1, 400, 60)), two_years(), soh_source=setting, **RATED)
+    assert tracked(database).tracker.count == count
 
 
 @on_sqlite
