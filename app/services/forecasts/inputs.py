@@ -1,4 +1,4 @@
-"""What a life's forecast takes in, from its observations or its charges, with meters mended."""
+"""What a life's forecast takes in: its observations and charges in one stream, cleaned."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal, NamedTuple, Self
@@ -6,15 +6,16 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from sqlalchemy import Connection
 
-from app.prognostics.inputs.meters.check import Checked, Sent, check, check_further
+from app.prognostics.inputs.charging.merging import dated_by_odometer, merged, on_counter
+from app.prognostics.inputs.meters.check import Sent, check, check_further
 from app.prognostics.inputs.meters.warnings import describe_faults
 from app.prognostics.inputs.profile import Profile
-from app.prognostics.inputs.readings import EARLY_COUNT, Readings
+from app.prognostics.inputs.readings import CHARGES, EARLY_COUNT, MIN_READINGS, Readings
 from app.prognostics.methods import DEFAULT_METHOD
 from app.prognostics.warnings import ForecastWarning
 from app.services.core.lives import Lives, Opening
 from app.services.core.requeue import requeue_if_slow
-from app.services.forecasts.charged import ChargedLife, charge_history, is_source, with_duty
+from app.services.forecasts.charged import ChargedLife, Reported, charge_history, with_duty
 from app.services.ingest.charges.history import ChargeHistory
 from app.services.ingest.observations.columns import Columns
 from app.storage import observations
@@ -55,23 +56,103 @@ def whole_life(
     connection: Connection, lives: Lives, life: int, until: float | None = None
 ) -> Cleaned:
     """`until` hides the readings after that cycle."""
-    history = charge_history(connection, lives, life)
-    if history and is_source(connection, history):
-        return _from_charges(connection, lives, life, history, until)
-    columns = Columns(lives, life, _blocks(connection, lives.battery, life))
+    history, side = charge_history(connection, lives, life), lives.battery.soh_source
+    blocks = () if side == "charges" else _blocks(connection, lives.battery, life)
+    columns = Columns(lives, life, blocks)
+    if history is None:
+        return _observed(connection, lives, life, columns, until)
+    if side == "reported":
+        return _beside_duty(_observed(connection, lives, life, columns, until), history, until)
+    observed = _observed(connection, lives, life, columns, None)
+    whole = _with_charges(connection, lives, life, observed, history)
+    if until is None:
+        return whole
+    if len(columns):
+        observed = _observed(connection, lives, life, columns, until)
+    if not _has_charges(whole.readings):
+        return _beside_duty(observed, history, until)
+    # Charges calibrate each other, so the later ones must be hidden before that.
+    history = history.until(_last_hours(whole.readings.until(until)))
+    known = _with_charges(connection, lives, life, observed, history, whole.profile.cycle_source)
+    return known._replace(readings=known.readings.until(until), bookmark=None)
+
+
+def _observed(
+    connection: Connection, lives: Lives, life: int, columns: Columns, until: float | None
+) -> Cleaned:
     (checked, reference), source = columns.checked(until), columns.cycle_source
-    opening, bookmark = _opening(checked, source), None
+    opening, bookmark = _opening(checked.readings, source), None
     cautions = describe_faults(checked, lives.axis(life, source))
     early = np.count_nonzero(columns.capacities[checked.places >= 0]) if until is None else 0
     scaled = early >= EARLY_COUNT or lives.rating(life) or not lives.battery.capacity_measure
     if checked.latest is not None and scaled:
         stamp, latest = _stamp(lives.battery), checked.latest.tolist()
         bookmark = Watermark(stamp, columns.last_position, latest, reference, opening, cautions)
-    believed = _believed(connection, lives, life, checked.readings, reference, opening, cautions)
-    if history and until is not None:
-        history = history.until(np.fmax.reduce(np.asarray(checked.readings.hours), initial=-np.inf))
-    profile = with_duty(believed.profile, history) if history else believed.profile
-    return believed._replace(profile=profile, bookmark=bookmark)
+    cleaned = _cleaned(connection, lives, life, checked.readings, reference, opening, cautions)
+    return cleaned._replace(bookmark=bookmark)
+
+
+def _beside_duty(observed: Cleaned, history: ChargeHistory, until: float | None) -> Cleaned:
+    if until is not None:
+        history = history.until(_last_hours(observed.readings))
+    return observed._replace(profile=with_duty(observed.profile, history))
+
+
+def _with_charges(
+    connection: Connection,
+    lives: Lives,
+    life: int,
+    observed: Cleaned,
+    history: ChargeHistory,
+    source: str | None = None,
+) -> Cleaned:
+    """The observations' axis stands, if there are any. `source` names the axis otherwise."""
+    reported, reference = observed.readings, observed.reference
+    charged = ChargedLife(history, Reported(reported, reference))
+    reported = dated_by_odometer(reported, charged.readings)
+    cautions = [*observed.cautions, *charged.cautions]
+    if len(reported) and np.isnan(np.asarray(reported.hours)).all() and history.used:
+        if len(reported) >= min(MIN_READINGS, len(history.used)):
+            cautions.append(_undated("charges"))
+            return _beside_duty(observed, history, None)._replace(cautions=cautions, bookmark=None)
+        charged, reported = ChargedLife(history), reported[:0]
+        cautions.append(_undated("observations"))
+    elif len(reported) and not history.used:
+        return observed._replace(cautions=cautions, bookmark=None)
+
+    has_distances = np.count_nonzero(~np.isnan(np.asarray(charged.readings.odometer_km))) > 1
+    own = "odometer" if lives.battery.cycle_source == "odometer" and has_distances else "days"
+    source = observed.profile.cycle_source if len(reported) else source or own
+    axis = lives.axis(life, source if source == own or not len(reported) else "days")
+    checked = check(Sent(charged.readings, np.zeros(len(charged.readings), bool), axis))
+    readings = checked.readings
+    if len(reported) and source != own:
+        readings = on_counter(readings, reported, observed.origin, observed.profile.new_hours)
+    readings, alone = merged(reported, readings), not len(reported)
+    cautions += describe_faults(checked, axis)
+    reference = charged.reference if alone else reference
+    opening = _opening(readings, source)
+    cleaned = _cleaned(connection, lives, life, readings, reference, opening, cautions)
+    return cleaned._replace(
+        profile=charged.amend(cleaned.profile, alone=alone),
+        source="charges" if len(reported) < len(history.used) or alone else "reported",
+    )
+
+
+def _undated(left_out: str) -> ForecastWarning:
+    return ForecastWarning(
+        "undated_readings",
+        f"No observation has a date, so none can be set beside the charges, and the {left_out} "
+        "are left out. Send each observation's `timestamp`.",
+    )
+
+
+def _has_charges(readings: Readings) -> bool:
+    return readings.source is not None and bool((readings.source == CHARGES).any())
+
+
+def _last_hours(readings: Readings) -> float:
+    return float(np.fmax.reduce(np.asarray(readings.hours), initial=-np.inf))
 
 
 def rest_of_life(
@@ -82,7 +163,7 @@ def rest_of_life(
     if stamp != _stamp(lives.battery):
         return None
     history = charge_history(connection, lives, life)
-    if history and (until is not None or is_source(connection, history)):
+    if history and (until is not None or lives.battery.soh_source != "reported"):
         return None
     columns = Columns(lives, life, _blocks(connection, lives.battery, life, position))
     sent = columns.sent(reference, opening.cycle_source)
@@ -92,9 +173,9 @@ def rest_of_life(
     if len(columns):
         bookmark = bookmark._replace(position=columns.last_position, latest=further.tolist())
     readings = sent.readings if until is None else sent.readings.until(until)
-    believed = _believed(connection, lives, life, readings, reference, opening, cautions)
-    profile = with_duty(believed.profile, history) if history else believed.profile
-    return believed._replace(profile=profile, bookmark=bookmark if until is None else None)
+    cleaned = _cleaned(connection, lives, life, readings, reference, opening, cautions)
+    profile = with_duty(cleaned.profile, history) if history else cleaned.profile
+    return cleaned._replace(profile=profile, bookmark=bookmark if until is None else None)
 
 
 def _stamp(battery: Battery) -> str:
@@ -114,33 +195,7 @@ def _blocks(
         yield rows
 
 
-def _from_charges(
-    connection: Connection, lives: Lives, life: int, history: ChargeHistory, until: float | None
-) -> Cleaned:
-    charged = ChargedLife(history)
-    by_distance = lives.battery.cycle_source == "odometer"
-    distances = np.count_nonzero(~np.isnan(np.asarray(charged.readings.odometer_km)))
-    source = "odometer" if by_distance and distances > 1 else "days"
-    axis = lives.axis(life, source)
-
-    def check_of(readings: Readings) -> Checked:
-        return check(Sent(readings, np.zeros(len(readings), bool), axis))
-
-    checked = check_of(charged.readings)
-    if until is not None and (later := checked.cycles > until).any():
-        # Charges calibrate each other, so the later ones must be hidden before that.
-        hours = np.asarray(charged.readings.hours)[~later].max(initial=-np.inf)
-        charged = ChargedLife(history.until(float(hours)))
-        checked = check_of(charged.readings)
-    readings = checked.readings if until is None else checked.readings.until(until)
-    cautions = [*describe_faults(checked, axis), *charged.cautions]
-    opening = _opening(checked, source)
-    believed = _believed(connection, lives, life, readings, charged.reference, opening, cautions)
-    return believed._replace(profile=charged.amend(believed.profile), source="charges")
-
-
-def _opening(checked: Checked, source: str) -> Opening:
-    readings = checked.readings
+def _opening(readings: Readings, source: str) -> Opening:
     opening = Opening(source, float(readings.cycles[0]) if len(readings) else None)
     distances, hours = np.asarray(readings.odometer_km), np.asarray(readings.hours)
     for at in np.flatnonzero(~np.isnan(distances))[:1]:
@@ -149,7 +204,7 @@ def _opening(checked: Checked, source: str) -> Opening:
     return opening
 
 
-def _believed(
+def _cleaned(
     connection: Connection,
     lives: Lives,
     life: int,
