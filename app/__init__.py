@@ -5,7 +5,7 @@ import os
 
 from app import compat
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # The filters' arrays are small: BLAS threads would only take cores from other requests.
 # The libraries read these as they load, so this must come before any import of numpy.

@@ -15,6 +15,7 @@ MAX_IMPORTS = 64
 MAX_BATCH_ROWS = 100_000
 MAX_IMPORT_ROWS = 2_000_000
 MAX_PAGE_SIZE = 10_000
+MAX_DATES = 500  # of one forecast
 
 # One imported file; docs/files.md lists these.
 MAX_IMPORT_BATTERIES = 100_000

@@ -1,80 +1,34 @@
 """Forecasts, and the methods that make them."""
 
-import datetime
 import time
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
+from starlette.concurrency import run_in_threadpool
 
+from app import limits
+from app.api.bodies import allow_body, documented, parse_json
+from app.api.forecast_schemas import Forecast
+from app.api.problems import problems
 from app.api.replies import CSV_TOO, Formatted, csv_reply, json_reply
-from app.api.service import BatteryId, CanRead, Running
+from app.api.service import BatteryId, CanRead, Running, Service
 from app.importing.export import forecast_csv
-from app.prognostics.inputs.profile import Kind
 from app.prognostics.methods import DEFAULT_METHOD, METHODS
-from app.services.core.figures import DateEstimate, Estimate, ForecastWarning, Status
-from app.services.forecasts.on_request import ForecastQuery, forecast
+from app.services.forecasts.on_request import forecast
+from app.services.forecasts.query import ForecastQuery
+from app.services.forecasts.unstored import History, forecast_history
 
 router = APIRouter(tags=["Forecasts"])
 
-
-class PastPoint(BaseModel):
-    """The trend at one cycle."""
-
-    cycle: float = Field(description="The cycle.")
-    estimate: float = Field(description="SOH, a fraction.")
-    date: datetime.date | None = Field(description="The day of that cycle; needs timestamps.")
-    odometer_km: float | None = Field(description="The odometer then; needs odometer readings.")
-
-
-class TrajectoryPoint(PastPoint):
-    """The median SOH at a future cycle, and the band that should hold a reading taken then."""
-
-    lower: float = Field(description="The band's lower bound, a fraction.")
-    upper: float = Field(description="The band's upper bound, a fraction.")
-
-
-class EolHistogram(BaseModel):
-    """The distribution of the end-of-life cycle."""
-
-    edges: list[float] = Field(description="The bins' edges, in cycles.")
-    probabilities: list[float] = Field(description="The chance of each bin.")
-    later: float = Field(description="The chance of an end after the last edge.")
-
-
-class Basis(BaseModel):
-    """What the fleet contributed."""
-
-    siblings: int = Field(description="Lives of the fleet's other batteries that have a curve.")
-    lowest_soh: float | None = Field(description="How far down in SOH they have been seen.")
-
-
-class Forecast(BaseModel):
-    """With status `insufficient_data`, the figures are `null` and the trajectory is empty."""
-
-    battery_id: str = Field(description="The battery's name.")
-    life: int = Field(description="The pack's life, from 1.")
-    method: str = Field(description="The method that was used.")
-    kind: Kind | None = Field(description="What it was taken for; the setting `kind` overrules it.")
-    soh_source: Literal["reported", "charges"] = Field(description="What the forecast rests on.")
-    status: Status = Field(description="`end_of_life` is judged by the trend, not by one reading.")
-    as_of_cycle: float | None = Field(description="The cycle of the last reading used.")
-    readings: int = Field(description="Readings up to that cycle, outliers included.")
-    level: float = Field(description="The chance that each interval holds the truth.")
-    eol_soh: float = Field(description="The SOH at which life ends.")
-    soh: Estimate | None = Field(description="The true state of health now, a fraction.")
-    rul_cycles: Estimate | None = Field(description="Remaining useful life, cycles.")
-    eol_cycle: Estimate | None = Field(description="`as_of_cycle` plus `rul_cycles`.")
-    rul_km: Estimate | None = Field(description="Remaining distance, km; needs odometer readings.")
-    eol_date: DateEstimate | None = Field(description="When life ends; needs timestamps.")
-    fade_per_cycle: float | None = Field(description="SOH lost in one cycle, at the present pace.")
-    fade_per_year: float | None = Field(description="The same in a year; needs timestamps.")
-    reading_noise: float | None = Field(description="One reading's standard deviation, in SOH.")
-    basis: Basis | None = Field(description="`null` for methods that ignore the fleet.")
-    warnings: list[ForecastWarning] = Field(description="What to know before trusting this.")
-    trajectory: list[TrajectoryPoint] = Field(description="At most 500 points, to the horizon.")
-    past: list[PastPoint] | None = Field(description="The smoothed past, with `include=past`.")
-    eol_histogram: EolHistogram | None = Field(description="With `include=histogram`.")
+_EXAMPLE = {
+    "settings": {"in_service_at": "2023-03-01T00:00:00Z", "rated_range_km": 320},
+    "observations": [
+        {"timestamp": "2024-03-04T08:00:00Z", "odometer_km": 31000, "soh": 0.96},
+        {"timestamp": "2025-03-10T08:00:00Z", "odometer_km": 63500, "soh": 0.93},
+        {"timestamp": "2026-03-02T08:00:00Z", "odometer_km": 94800, "soh": 0.91},
+    ],
+}
 
 
 class MethodView(BaseModel):
@@ -94,7 +48,9 @@ class Methods(BaseModel):
 
 
 class FormattedForecastQuery(Formatted, ForecastQuery):
-    pass
+    def plain(self) -> ForecastQuery:
+        """As its base class, so that a child process need not import the web framework."""
+        return ForecastQuery.model_construct(**self.model_dump(exclude={"format"}))
 
 
 @router.get(
@@ -115,12 +71,37 @@ async def get_forecast(
     One is enough for a vehicle whose age or odometer is known, and otherwise four.
     """
     started = time.perf_counter()
-    # As its base class, so that the child process need not import the web framework.
-    plain = ForecastQuery.model_construct(**query.model_dump(exclude={"format"}))
-    reply = await service.compute(forecast, access, battery_id, plain)
+    reply = await service.compute(forecast, access, battery_id, query.plain())
+    return _respond(reply, query, request, service, started)
+
+
+@router.post(
+    "/v1/forecasts",
+    summary="Forecast a history without storing it",
+    response_model=Forecast,
+    responses=CSV_TOO | problems(409),
+    openapi_extra=documented(History, {"A van with three readings": _EXAMPLE}),
+)
+async def forecast_unstored(
+    query: Annotated[FormattedForecastQuery, Query()],
+    request: Request,
+    service: Running,
+    access: CanRead,
+) -> Response:
+    """Answers as a stored battery with these settings, readings and charges would."""
+    allow_body(request, limits.MAX_BATCH_BYTES)
+    body, started = await request.body(), time.perf_counter()
+    history = await run_in_threadpool(parse_json, body or b"{}")
+    reply = await service.compute(forecast_history, access, history, query.plain())
+    return _respond(reply, query, request, service, started)
+
+
+def _respond(
+    reply: dict[str, Any], query: Formatted, request: Request, service: Service, started: float
+) -> Response:
     service.metrics.forecast_seconds.labels(reply["method"]).observe(time.perf_counter() - started)
     if query.wants_csv(request):
-        return csv_reply(forecast_csv(reply), f"{battery_id}-forecast")
+        return csv_reply(forecast_csv(reply), f"{reply['battery_id']}-forecast")
     return json_reply(reply)
 
 

@@ -41,9 +41,12 @@ class SohQuantiles:
         curve: Floats = self.soh[MEDIAN]
         return curve
 
+    def median_at(self, ahead: float) -> float:
+        return float(np.interp(ahead, self.ahead, self.median))
+
     def fade_rate(self, within: float) -> float:
         """The median's fall in each cycle, over so many."""
-        return float(self.median[0] - np.interp(within, self.ahead, self.median)) / within
+        return (float(self.median[0]) - self.median_at(within)) / within
 
     def curves(self, probabilities: ArrayLike) -> Floats:
         """The quantile curve for each probability."""

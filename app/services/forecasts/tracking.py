@@ -4,7 +4,7 @@ import json
 import zlib
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from sqlalchemy import Connection
@@ -24,8 +24,9 @@ from app.prognostics.warnings import ForecastWarning
 from app.services.core.fields import CAPACITY_UNITS
 from app.services.core.lives import Lives
 from app.services.core.requeue import requeue_if_slow
-from app.services.forecasts.inputs import Watermark, rest_of_life, whole_life
+from app.services.forecasts.inputs import Cleaned, Watermark, rest_of_life, whole_life
 from app.services.forecasts.last_seen import last_seen_of
+from app.services.forecasts.run import Run
 from app.services.forecasts.usage import Usage
 from app.storage import checkpoints, curves
 from app.storage.batteries import Battery
@@ -39,28 +40,54 @@ class _Progress(NamedTuple):
 
     readings: int = 0
     checksum: int = 0
-    bookmark: Watermark | None = None
+    watermark: Watermark | None = None
 
-    def after(self, readings: Readings, bookmark: Watermark | None = None) -> Self:
+    def after(self, readings: Readings, watermark: Watermark | None = None) -> Self:
         # Row by row, so that the sum is the same however the readings were batched.
         table = np.column_stack([each for each in vars(readings).values() if each is not None])
         checksum = zlib.crc32(table.tobytes(), self.checksum)
-        return type(self)(self.readings + len(readings), checksum, bookmark)
+        return type(self)(self.readings + len(readings), checksum, watermark)
 
     def dumps(self) -> bytes:
         return pack("progress", {"json": np.frombuffer(json.dumps(self).encode(), np.uint8)})
 
     @classmethod
-    def loads(cls, blob: bytes | None) -> Self:
-        count, checksum, bookmark = json.loads(unpack("progress", blob or b"")["json"].tobytes())
-        return cls(count, checksum, bookmark and Watermark.from_json(bookmark))
+    def of(cls, saved: Checkpoint | None) -> Self:
+        try:
+            packed = unpack("progress", (saved and saved.progress) or b"")["json"]
+        except CheckpointError:
+            return cls()
+        count, checksum, watermark = json.loads(packed.tobytes())
+        return cls(count, checksum, watermark and Watermark.from_json(watermark))
+
+
+class _Loaded(NamedTuple):
+    cleaned: Cleaned
+    seen: _Progress
+    """What the checkpoint has taken in, or nothing if those readings have changed since."""
+    unseen: Readings
+
+
+def _load(
+    connection: Connection, lives: Lives, life: int, seen: _Progress, until: float | None
+) -> _Loaded:
+    """Usually only the new readings. Where they may change how earlier ones are read, all."""
+    if (
+        seen.watermark
+        and (until is None or until >= seen.watermark.position[0])
+        and (rest := rest_of_life(connection, lives, life, seen.watermark, until))
+    ):
+        return _Loaded(rest, seen, rest.readings)
+    whole = whole_life(connection, lives, life, until)
+    if _Progress().after(whole.readings[: seen.readings], seen.watermark) != seen:
+        seen = _Progress()
+    return _Loaded(whole, seen, whole.readings[seen.readings :])
 
 
 class TrackedLife:
     """A checkpoint and the readings past it. `until` hides those after that cycle.
 
-    Usually only new readings are loaded. Where those may change how earlier ones are read, the
-    whole life is, and the checkpoint still serves if the readings that it took in are unchanged.
+    A `run` other than the battery's own starts from the first reading, and is not `worth_keeping`.
     """
 
     def __init__(
@@ -70,49 +97,40 @@ class TrackedLife:
         life: int,
         method: str,
         until: float | None = None,
+        run: Run | None = None,
     ) -> None:
         self.battery, self.life, self.method = lives.battery, life, method
-        saved, seen = checkpoints.find(connection, self.battery.key, life, method), _Progress()
-        with suppress(CheckpointError):
-            seen = _Progress.loads(saved.progress if saved else None)
+        usual = Run.of(self.battery, method)
+        self.run = run or usual
+        self.worth_keeping = self.run == usual and until is None
+        saved = None
+        if self.run == usual:
+            saved = checkpoints.find(connection, self.battery.key, life, method)
 
-        believed = None
-        if seen.bookmark and (until is None or until >= seen.bookmark.position[0]):
-            believed = rest_of_life(connection, lives, life, seen.bookmark, until)
-        if believed is not None:
-            self._believed, self._unseen = believed, believed.readings
-            resumed = self._resume(saved)
-        if believed is None or not resumed:
-            self._believed = whole_life(connection, lives, life, until)
-            readings = self._believed.readings
-            unchanged = _Progress().after(readings[: seen.readings], seen.bookmark) == seen
-            if not self._resume(saved if unchanged else None):
-                seen = _Progress()
-            self._unseen = readings[seen.readings :]
+        loaded = _load(connection, lives, life, _Progress.of(saved), until)
+        try:
+            self._resume(loaded, saved)
+        except CheckpointError:
+            self._resume(_load(connection, lives, life, _Progress(), until), None)
         requeue_if_slow(method, len(self._unseen))
-        self._progress = seen.after(self._unseen, self._believed.bookmark)
-        self._outdated = self._progress != seen and self._progress.readings > 0
-        self.profile, self.source = self._believed.profile, self._believed.source
+
         present = life == self.battery.life and until is None
         self.hearing = last_seen_of(connection, self.battery) if present else None
 
-    def _resume(self, saved: Checkpoint | None) -> bool:
-        """Starts afresh if the checkpoint is of no use, and says whether it was."""
-        if saved is not None:
-            with suppress(CheckpointError):
-                self.tracker, self.usage = self._new_tracker(), Usage()
-                self.tracker.restore(saved.state)
-                self.usage.restore(saved.usage)
-                return True
-        self.tracker, self.usage = self._new_tracker(), Usage()
-        return False
-
-    def _new_tracker(self) -> Tracker:
-        battery, believed = self.battery, self._believed
-        options = battery.options if self.method == battery.method else None
-        return Tracker(
-            self.method, options, battery.seed, believed.origin, profile=believed.profile
+    def _resume(self, loaded: _Loaded, saved: Checkpoint | None) -> None:
+        """Raises `CheckpointError` if the checkpoint is old, damaged or made for other settings."""
+        cleaned, seen, self._unseen = loaded
+        self._cleaned, self.profile, self.source = cleaned, cleaned.profile, cleaned.source
+        self._progress = seen.after(self._unseen, cleaned.bookmark)
+        self._outdated = self._progress != seen and self._progress.readings > 0
+        method, options, seed, screening = self.run
+        self.tracker = Tracker(
+            method, options, seed, cleaned.origin, profile=cleaned.profile, screening=screening
         )
+        self.usage = Usage()
+        if saved and seen.readings:
+            self.tracker.restore(saved.state)
+            self.usage.restore(saved.usage)
 
     def catch_up(self) -> bool:
         """Runs the filter. Returns whether there is a new checkpoint to save."""
@@ -124,48 +142,60 @@ class TrackedLife:
         outdated, self._outdated = self._outdated, False
         return outdated
 
+    def predict(self, siblings: Siblings, *, raw: bool = False) -> Prediction | None:
+        return self.tracker.predict(siblings, raw=raw)
+
+    def heavier_source(self, prediction: Prediction | None) -> Literal["reported", "charges"]:
+        if prediction is None or not prediction.sources:
+            return self.source
+        return "charges" if prediction.rests_on_charges else "reported"
+
     def checkpoint(self) -> Checkpoint:
         return Checkpoint(
             self.battery.key,
             self.life,
             self.method,
             self.tracker.last_cycle or 0.0,
-            self._believed.reference,
+            self._cleaned.reference,
             self.usage.dumps(),
             self.tracker.dumps(),
             self._progress.dumps(),
         )
 
     def cautions(self, prediction: Prediction | None, eol_soh: float) -> list[ForecastWarning]:
-        """The prediction's warnings, and those about how the readings were mended and scaled."""
-        believed, profile = self._believed, self.profile
+        """The prediction's warnings, and those about how the readings were repaired and scaled."""
+        cleaned, profile = self._cleaned, self.profile
         silent = [self.hearing.caution()] if self.hearing and self.hearing.silent else []
         if prediction is None:
             message = (
                 f"A forecast needs {MIN_READINGS} readings that agree, "
                 f"and this life has {self.tracker.count} in all."
             )
-            return [ForecastWarning("few_readings", message), *believed.cautions, *silent]
-        cautions = [*prediction.cautions(eol_soh), *believed.cautions, *silent]
-        if believed.reference and not profile.anchored:
+            return [ForecastWarning("few_readings", message), *cleaned.cautions, *silent]
+        found = [*prediction.cautions(eol_soh), *cleaned.cautions, *silent]
+        if cleaned.reference and not profile.anchored:
             measure = "capacity_ah" if profile.capacity_ah else "capacity_kwh"
             message = (
-                f"No rated capacity is set, so the early level of {believed.reference:.6g} "
+                f"No rated capacity is set, so the early level of {cleaned.reference:.6g} "
                 f"{CAPACITY_UNITS[measure]} is the reference for SOH 1.0. Set `rated_{measure}`."
             )
-            cautions.append(ForecastWarning("no_rated_capacity", message))
+            found.append(ForecastWarning("no_rated_capacity", message))
         if prediction.past()[1].max() < _IMPLAUSIBLE_SOH:
             message = (
                 "SOH has always been near 0. A rated capacity in mAh or Wh would do that, "
                 "and so would a fraction sent as `soh_percent`."
             )
-            cautions.append(ForecastWarning("implausible_soh", message))
-        return cautions
+            found.append(ForecastWarning("implausible_soh", message))
+        return found
 
 
 def siblings_of(connection: Connection, battery: Battery) -> Siblings:
     """A bounded digest of the fleet's other batteries, retired packs included."""
-    fleet, key = battery.fleet, battery.key
+    return siblings_in(connection, battery.fleet, battery.key)
+
+
+def siblings_in(connection: Connection, fleet: str | None, key: int = 0) -> Siblings:
+    """Without the battery that has this key. No battery has the default."""
     if fleet is None or not (total := curves.count_siblings(connection, fleet, key)):
         return NO_SIBLINGS
     return Siblings(
