@@ -1,8 +1,9 @@
 """Request bodies: unpacked, bounded, and read as JSON whatever type they claim."""
 
+import json
 import zlib
 from collections.abc import Mapping
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from tempfile import SpooledTemporaryFile
 from typing import Any, TypeVar
 
@@ -143,11 +144,25 @@ def parse_json(body: bytes) -> Any:
 
 def parse_rows(body: bytes) -> list[Any]:
     """An array's items, or the one item that was sent bare."""
-    content = parse_json(body)
+    try:
+        content = parse_json(body)
+    except TooLarge:
+        raise
+    except Refusal as refusal:
+        content = _with_lone_surrogates(body, refusal)
     rows = content if isinstance(content, list) else [content]
     if len(rows) > limits.MAX_BATCH_ROWS:
         raise _too_many_rows()
     return rows
+
+
+def _with_lone_surrogates(body: bytes, refusal: Refusal) -> Any:
+    """JSON's grammar allows half a pair, as a cut emoji leaves. It should cost only its row."""
+    if b"\\ud" in body.lower():
+        with suppress(ValueError, RecursionError):
+            if isinstance(rows := json.loads(body.decode("utf-8-sig")), list):
+                return rows
+    raise refusal
 
 
 async def read_model(request: Request, model: type[Model]) -> Model:

@@ -1,6 +1,6 @@
 """Batteries: their settings, and the counters that ingest keeps on the same row."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import date
 from operator import attrgetter
@@ -11,7 +11,8 @@ from sqlalchemy import JSON, ColumnElement, Connection, bindparam, delete, inser
 
 from app.storage import summaries
 from app.storage.bulk import update_each
-from app.storage.database import Among, PlainQuery, in_chunks, upsert
+from app.storage.database import Among, PlainQuery, in_chunks, is_sqlite, upsert
+from app.storage.engines import driver_connection
 from app.storage.tables import batteries, fleet_settings, labels
 
 
@@ -149,19 +150,28 @@ def lock(connection: Connection, battery_ids: Iterable[str]) -> dict[str, Batter
 
 
 def lock_or_create(
-    connection: Connection, battery_ids: Iterable[str], settings: Mapping[str, Any]
+    connection: Connection,
+    battery_ids: Iterable[str],
+    settings: Mapping[str, Any] | Callable[[], Mapping[str, Any]],
 ) -> tuple[dict[str, Battery], set[str]]:
-    """All the batteries, locked, and the ids of those just created with `settings`."""
+    """All the batteries, locked, and the ids of those just created with `settings`.
+
+    To insert or to lock out of order with locks held could deadlock. So when a battery is
+    missing, as it may be at any attempt if another deletes it, all locks are let go first.
+    """
     wanted = sorted(battery_ids)
     if len(wanted) == 1 and (battery := lock_one(connection, wanted[0])):
         return {battery.id: battery}, set()
-    locked: dict[str, Battery] = {}
+    has_row_locks, driver = not is_sqlite(connection), driver_connection(connection)
+    if has_row_locks:
+        driver.execute("SAVEPOINT unlocked")  # it ends with the transaction
     created: set[str] = set()
-    # Creating comes before locking: to wait on another's insert with a lock held could
-    # deadlock. The loop repeats only if a battery is deleted between the two steps.
-    while missing := [battery_id for battery_id in wanted if battery_id not in locked]:
-        created |= _create_unknown(connection, missing, settings)
-        locked |= lock(connection, missing)
+    while len(locked := lock(connection, wanted)) < len(wanted):
+        if has_row_locks:
+            driver.execute("ROLLBACK TO SAVEPOINT unlocked")
+        created = _create_unknown(
+            connection, wanted, settings() if callable(settings) else settings
+        )
     return locked, created
 
 

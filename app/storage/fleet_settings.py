@@ -38,6 +38,12 @@ def find(connection: Connection, fleet: str | None) -> StoredFleetSettings:
     return StoredFleetSettings(*row) if row else UNSET
 
 
+def exists(connection: Connection, fleet: str) -> bool:
+    """Whether it has settings or a member."""
+    member = select(_member.key).where(_member.fleet == fleet).limit(1)
+    return find(connection, fleet) is not UNSET or connection.scalar(member) is not None
+
+
 def lock_or_create(connection: Connection, fleet: str) -> StoredFleetSettings:
     new = upsert(connection, fleet_settings).values(name=fleet, **UNSET._asdict())
     connection.execute(new.on_conflict_do_nothing(index_elements=["name"]))

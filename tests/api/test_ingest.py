@@ -181,3 +181,21 @@ def test_a_gateway_batch_finds_batteries_whatever_their_names(client, name):
         assert succeeded(client.post("/v1/observations", json=rows))["accepted"] == len(ids)
     items = succeeded(client.get("/v1/batteries", params={"search": name}))["items"]
     assert {item["id"]: item["readings"] for item in items} == dict.fromkeys(ids, 2)
+
+
+@pytest.mark.parametrize(
+    "spoiled",
+    [
+        '"battery_id": "van-\\ud83d"',
+        '"battery_id": "x", "features": {"\\udc00": 1}',
+        '"battery_id": "x", "\\uD83D": 1',
+        '"battery_id": "x", "timestamp": "\\ud83d"',
+    ],
+)
+def test_half_a_surrogate_pair_costs_only_its_row(sqlite_client, name, spoiled):
+    body = (
+        f'[{{"battery_id": "{name}", "cycle": 1, "soh": 1}}, {{{spoiled}, "cycle": 1, "soh": 1}}]'
+    )
+    reply = succeeded(sqlite_client.post("/v1/observations", content=body))
+    assert reply["accepted"] == 1
+    assert [(each["index"], each["status"]) for each in reply["rejected"]] == [(1, 422)]

@@ -1,7 +1,7 @@
 """The events that people cause. Call these in the transaction that makes the change."""
 
-from collections.abc import Mapping
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import Connection
 
@@ -10,24 +10,39 @@ from app.services.core.event_log import Notice, record
 from app.services.core.fields import to_moment
 from app.storage import events
 from app.storage.batteries import Battery
+from app.storage.database import in_chunks
 
 Settings = Mapping[str, Any]
 
 # Changing these says nothing of whether an alarm was mistaken.
 _NO_CORRECTION = {"labels", "duty", "seed", "pack_cost", "currency", "term_end"}
 _RECENT_CHANGES = 100
+_OVERWRITES_AN_EVENT = 100
+
+
+class Overwrite(NamedTuple):
+    """A stored row that another took the place of. `old` and `new` hold fields as they are sent."""
+
+    what: Literal["reading", "charge"]
+    timestamp: float | None
+    old: Mapping[str, Any]
+    new: Mapping[str, Any]
+    details: Mapping[str, Any] = {}
+    """What else says which one it was, such as its `cycle` and `life`."""
 
 
 def settings_changed(
     connection: Connection, access: Access, battery: Battery, before: Settings, after: Settings
 ) -> None:
-    _record_differences(connection, access, battery, "Settings", before, after)
+    if notice := _settings_notice(access, "Settings", before, after):
+        record(connection, battery, notice._replace(before=before))
 
 
 def fleet_settings_changed(
     connection: Connection, access: Access, fleet: str, before: Settings, after: Settings
 ) -> None:
-    _record_differences(connection, access, fleet, "The fleet's settings", before, after)
+    if notice := _settings_notice(access, "The fleet's settings", before, after):
+        record(connection, fleet, notice)
 
 
 def record_changed(
@@ -41,18 +56,42 @@ def record_changed(
     **details: Any,
 ) -> None:
     """`details` say which one it was, such as its `cycle` and `life`."""
-    which = _on_date("of", timestamp)
-    if not which and details.get("cycle") is not None:
-        which = f" at cycle {details['cycle']:.12g}"
-    details["timestamp"] = to_moment(timestamp)
-    data = {"key_id": access.key_id, "what": what, "action": action, **details}
-    record(connection, battery, Notice("changed", f"The {what}{which} was {action}.", data))
+    message = f"The {what}{_which(timestamp, details)} was {action}."
+    data = _by(access, what=what, action=action, timestamp=to_moment(timestamp), **details)
+    record(connection, battery, Notice("changed", message, data))
+
+
+def overwritten(
+    connection: Connection, access: Access, battery: Battery, overwrites: Sequence[Overwrite]
+) -> None:
+    """Rows of one kind. They share events, so that a large import does not flood the log."""
+    for chunk in in_chunks(overwrites, _OVERWRITES_AN_EVENT):
+        what, timestamp, old, new, details = chunk[0]
+        rows = [
+            {"timestamp": to_moment(at), **which, "from": was, "to": now}
+            for _, at, was, now, which in chunk
+        ]
+        data = _by(access, what=what, action="overwritten", count=len(rows), rows=rows)
+        if len(rows) == 1:
+            listed = _listed(_differences(old, new))
+            message = f"The {what}{_which(timestamp, details)} was overwritten: {listed}."
+            data |= rows[0]
+        else:
+            message = f"{len(rows)} {what}s were overwritten."
+        record(connection, battery, Notice("changed", message, data))
+
+
+def deleted(connection: Connection, access: Access, battery: Battery) -> None:
+    """Call it while the battery is still stored."""
+    counts = {name: getattr(battery, name) for name in ("readings", "charges", "samples")}
+    data = _by(access, what="battery", action="deleted", **counts)
+    record(connection, battery, Notice("changed", "The battery was deleted.", data, last=True))
 
 
 def replaced(
     connection: Connection, access: Access, battery: Battery, timestamp: float | None
 ) -> None:
-    data = {"key_id": access.key_id, "life": battery.life, "timestamp": to_moment(timestamp)}
+    data = _by(access, life=battery.life, timestamp=to_moment(timestamp))
     message = f"A new pack was fitted{_on_date('on', timestamp)}."
     record(connection, battery, Notice("replaced", message, data))
 
@@ -65,24 +104,35 @@ def corrected_since(connection: Connection, battery: Battery, since: float) -> b
     )
 
 
-def _record_differences(
-    connection: Connection,
-    access: Access,
-    subject: Battery | str,
-    title: str,
-    before: Settings,
-    after: Settings,
-) -> None:
-    changes = {
+def _by(access: Access, **data: Any) -> dict[str, Any]:
+    return {"key_id": access.key_id, "key_name": access.key_name, **data}
+
+
+def _settings_notice(
+    access: Access, title: str, before: Settings, after: Settings
+) -> Notice | None:
+    if not (changes := _differences(before, after)):
+        return None
+    data = _by(access, what="settings", action="changed", changes=changes)
+    return Notice("changed", f"{title} changed: {_listed(changes)}.", data)
+
+
+def _differences(before: Settings, after: Settings) -> dict[str, dict[str, Any]]:
+    return {
         name: {"from": before.get(name), "to": after.get(name)}
         for name in {**before, **after}
         if before.get(name) != after.get(name)
     }
-    if changes:
-        listed = "; ".join(_describe(name, *change.values()) for name, change in changes.items())
-        data = {"key_id": access.key_id, "what": "settings", "action": "changed"}
-        notice = Notice("changed", f"{title} changed: {listed}.", data | {"changes": changes})
-        record(connection, subject, notice)
+
+
+def _listed(changes: Mapping[str, Mapping[str, Any]]) -> str:
+    return "; ".join(_describe(name, *change.values()) for name, change in changes.items())
+
+
+def _which(timestamp: float | None, details: Mapping[str, Any]) -> str:
+    if timestamp is None and details.get("cycle") is not None:
+        return f" at cycle {details['cycle']:.12g}"
+    return _on_date("of", timestamp)
 
 
 def _describe(name: str, old: Any, new: Any) -> str:

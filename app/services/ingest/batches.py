@@ -2,20 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
+from app.services.core import changes
 from app.services.core.access import Access
+from app.services.core.changes import Overwrite
 from app.services.core.errors import Refusal
 from app.services.ingest.observations import schemas
 from app.services.ingest.observations.schemas import GatewayObservation, Observation
 from app.services.ingest.observations.writer import ObservationWriter, OnConflict, Reject, can_read
-from app.services.settings.registry import apply_settings, lock_or_create, merged
+from app.services.settings.battery import settings_of
+from app.services.settings.registry import admit, apply_settings, lock_or_create, merged
 from app.storage import batteries, curves
 from app.storage.batteries import Battery
 from app.storage.database import Database
+
+_BLOCK_ROWS = 10_000
 
 Place = Callable[[str, int], str]
 """Names a row for a message, given its battery's id and its index among that battery's rows."""
@@ -24,6 +30,8 @@ Place = Callable[[str, int], str]
 class Writer(Protocol):
     accepted: int
     duplicates: int
+    replaced: int  # stored rows that were overwritten
+    overwritten: list[Overwrite]  # those of them that are yet to be logged
 
     def add(self, battery: Battery, rows: Iterable[tuple[int, Any]]) -> None: ...
 
@@ -57,6 +65,15 @@ class Receipt(BaseModel):
     rejected: list[Rejection] = Field(description="Rows of a gateway batch that were not stored.")
 
 
+class Stored(NamedTuple):
+    accepted: int
+    duplicates: int
+    replaced: int
+    created: list[Battery]
+    # Of the batteries that existed: the id, the setting, and its value before and after.
+    settings: list[tuple[str, str, Any, Any]]
+
+
 def store_all(
     database: Database,
     access: Access,
@@ -74,35 +91,68 @@ def store_all(
     """
 
     def abandon(battery_id: str, index: int, refusal: Refusal) -> None:
-        raise type(refusal)(f"{place(battery_id, index)}: {refusal.detail}", index=index)
+        detail = f"{place(battery_id, index)}: {refusal.detail}"
+        raise type(refusal)(detail, index=index, **refusal.extensions)
+
+    with database.write() as connection:
+        stored = store_within(
+            connection, access, rows_by_battery, abandon, on_conflict, kind, settings
+        )
+        if dry_run:
+            connection.rollback()
+    return Receipt(accepted=stored.accepted, duplicates=stored.duplicates, rejected=[])
+
+
+def store_within(
+    connection: Connection,
+    access: Access,
+    rows_by_battery: Mapping[str, Iterable[object]],
+    reject: Reject,
+    on_conflict: OnConflict,
+    kind: RowKind,
+    settings: Mapping[str, Any] | None = None,
+    own_settings: Callable[[Battery, bool], Mapping[str, Any]] = lambda _battery, _new: {},
+) -> Stored:
+    """`store_all`, in the caller's transaction.
+
+    `own_settings` gives what a battery, new or not, is to have besides `settings`.
+    """
 
     def parsed(battery_id: str) -> Iterator[tuple[int, BaseModel]]:
         for index, row in enumerate(rows_by_battery[battery_id]):
             try:
                 yield index, schemas.parse(row, kind.model)
             except Refusal as refusal:
-                abandon(battery_id, index, refusal)
+                reject(battery_id, index, refusal)
 
     for battery_id in rows_by_battery:
         access.require_id(battery_id)
-    with database.write() as connection:
-        locked, created = lock_or_create(connection, access, rows_by_battery, settings)
-        writer, moved = kind.writer(connection, on_conflict, abandon, can_read(access)), []
-        for battery in locked.values():
-            if battery.id not in created:
-                access.require_member(battery)
-                fleet = battery.fleet
-                if settings:
-                    apply_settings(connection, access, battery, merged(battery, settings))
-                if battery.fleet != fleet:
-                    moved.append(battery.key)
-            writer.add(battery, parsed(battery.id))
-        writer.finish()
-        if moved:
-            curves.replace(connection, dict.fromkeys(moved, ()))
-        if dry_run:
-            connection.rollback()
-    return Receipt(accepted=writer.accepted, duplicates=writer.duplicates, rejected=[])
+    locked, created = lock_or_create(connection, access, rows_by_battery, settings)
+    writer = kind.writer(connection, on_conflict, reject, can_read(access))
+    changed: list[tuple[str, str, Any, Any]] = []
+    moved = []
+    for battery in locked.values():
+        if not (new := battery.id in created):
+            access.require_member(battery)
+        if wanted := {**({} if new else settings or {}), **own_settings(battery, new)}:
+            before = settings_of(battery)
+            apply_settings(connection, access, battery, merged(battery, wanted), new)
+            after = before if new else settings_of(battery)
+            changed += [
+                (battery.id, name, was, after[name])
+                for name, was in before.items()
+                if was != after[name]
+            ]
+            if before["fleet"] != after["fleet"]:
+                moved.append(battery.key)
+        admit(access, battery, new)
+        _write(connection, access, writer, battery, parsed(battery.id))
+    writer.finish()
+    if moved:
+        curves.replace(connection, dict.fromkeys(moved, ()))
+    newcomers = [battery for battery in locked.values() if battery.id in created]
+    replaced = getattr(writer, "replaced", 0)
+    return Stored(writer.accepted, writer.duplicates, replaced, newcomers, changed)
 
 
 def store_each(
@@ -134,14 +184,28 @@ def store_each(
         writer = kind.writer(connection, on_conflict, reject, can_read(access))
         for battery in locked.values():
             try:
-                access.require_member(battery)
+                admit(access, battery, battery.id in created)
             except Refusal as refusal:
                 for index, _ in by_battery[battery.id]:
                     reject(battery.id, index, refusal)
             else:
-                writer.add(battery, by_battery[battery.id])
+                _write(connection, access, writer, battery, iter(by_battery[battery.id]))
         writer.finish()
         empty = [locked[name].key for name in created if not locked[name].version]
         batteries.remove(connection, empty)
     rejected.sort(key=lambda rejection: rejection.index)
     return Receipt(accepted=writer.accepted, duplicates=writer.duplicates, rejected=rejected)
+
+
+def _write(
+    connection: Connection,
+    access: Access,
+    writer: Writer,
+    battery: Battery,
+    rows: Iterator[tuple[int, BaseModel]],
+) -> None:
+    while block := list(islice(rows, _BLOCK_ROWS)):
+        writer.add(battery, block)
+        if overwrites := getattr(writer, "overwritten", None):
+            changes.overwritten(connection, access, battery, overwrites)
+            overwrites.clear()

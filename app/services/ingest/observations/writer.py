@@ -38,7 +38,7 @@ class ObservationWriter:
     def __init__(
         self, connection: Connection, on_conflict: OnConflict, reject: Reject, can_read: bool = True
     ) -> None:
-        self.accepted = self.duplicates = 0
+        self.accepted = self.duplicates = self.replaced = 0
         self._connection, self._on_conflict, self._reject = connection, on_conflict, reject
         self._can_read = can_read
         self._unwritten: list[StoredObservation] = []
