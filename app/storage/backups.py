@@ -1,8 +1,8 @@
 """Backups of a SQLite database. A copy is checked and flushed before it takes its name."""
 
 import os
-import shutil
 import sqlite3
+import stat
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 _SIDE_FILES = ("-wal", "-shm")
+_WORKING_FILES = (*_SIDE_FILES, "-lock", "-journal")
 
 
 class BackupError(Exception):
@@ -26,6 +27,9 @@ def back_up(database: Path, backup: Path) -> Contents:
     """Safe while the service runs. It takes the place of an earlier backup."""
     if any(_beside(backup, suffix).exists() for suffix in ("-wal", "-lock")):
         raise BackupError(f"{backup} is a working database, not a backup. Choose another name")
+    if (name := backup.name.casefold()).endswith(_WORKING_FILES):
+        ending = name.rpartition("-")[2]
+        raise BackupError(f"a name that ends in -{ending} is a database's own file. Choose another")
     with _checked_copy(database, backup) as (copy, contents):
         _put_in_place(copy, backup)
     return contents
@@ -97,7 +101,7 @@ def _require_unused(database: Path) -> None:
 
 def _copy_permissions(source: Path, target: Path) -> None:
     """So that a restore by root leaves the service able to write."""
-    shutil.copymode(source, target)
+    target.chmod(stat.S_IMODE(source.stat().st_mode) & ~stat.S_IRWXO)
     if hasattr(os, "chown"):
         with suppress(PermissionError):
             os.chown(target, source.stat().st_uid, source.stat().st_gid)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from sqlalchemy import Connection, exc, func, inspect, select, text
 
 from app.storage.database import Database, DatabaseSetupError, DatabaseUnavailableError
+from app.storage.engines.sqlite import keep_private
 from app.storage.summaries import summaries
 
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ _MIGRATION_LOCK = 0xFADECA57
 def open_database(url: str) -> Database:
     """Connects and migrates, or raises `DatabaseSetupError` with the cause."""
     database = Database(url)
+    if database.is_sqlite and not database.url.query.get("uri"):
+        keep_private(database.url.database or "")
     try:
         migrate(database)
     except (DatabaseUnavailableError, exc.DBAPIError) as error:

@@ -86,6 +86,32 @@ def test_a_backup_needs_a_place_of_its_own(target):
     assert stored() == 5
 
 
+@pytest.mark.parametrize("suffix", ["-wal", "-shm", "-lock", "-journal", "-WAL"])
+def test_a_backup_never_replaces_a_working_file(suffix, tmp_path):
+    (tmp_path / "link.db").symlink_to(f"fadecast.db{suffix}")
+    with closing(open_database(URL)) as database:
+        batches.store_all(database, FULL_ACCESS, {"a": fading(5)})
+        before = {file.name: file.stat().st_ino for file in tmp_path.glob("fadecast.db*")}
+        for target in (f"fadecast.db{suffix}", "link.db"):
+            with pytest.raises(SystemExit, match="own file"):
+                main(["backup", target])
+        assert {file.name: file.stat().st_ino for file in tmp_path.glob("fadecast.db*")} == before
+
+
+def test_no_file_with_secrets_is_readable_by_all(tmp_path):
+    def modes():
+        with closing(open_database(URL)) as database:
+            batches.store_all(database, FULL_ACCESS, {"a": fading(5)})
+            names = ("fadecast.db", "fadecast.db-wal", "fadecast.db-shm")
+            return {(tmp_path / name).stat().st_mode & 0o777 for name in names}
+
+    assert modes() == {0o600}
+    (tmp_path / "fadecast.db").chmod(0o644)  # as a release left it
+    assert modes() == {0o640}
+    main(["backup", "backup.db"])
+    assert (tmp_path / "backup.db").stat().st_mode & 0o777 == 0o600
+
+
 def test_postgresql_is_sent_to_its_own_tools(monkeypatch):
     monkeypatch.setenv("FADECAST_DATABASE_URL", "postgresql://127.0.0.1/fadecast")
     with pytest.raises(SystemExit, match="pg_dump"):

@@ -1,10 +1,13 @@
 """SQLite in write-ahead-log mode, shared by the processes of one machine."""
 
+import os
 import sqlite3
+import stat
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from pydantic_core import from_json
@@ -79,6 +82,21 @@ class SQLite:
             yield
         finally:
             self._lock_file.rollback()
+
+
+def keep_private(path: str) -> None:
+    """Creates the file for its owner alone, or closes one that exists to all but its group.
+
+    It holds the webhooks' secrets. SQLite gives the files that it adds the same permissions.
+    """
+    with suppress(OSError):  # SQLite's own error says more
+        # Never one that exists: closing any handle of a file drops the process's locks on it.
+        os.close(os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
+    for suffix in ("", "-wal", "-shm"):
+        with suppress(OSError):
+            file = Path(f"{os.path.realpath(path)}{suffix}")
+            if file.is_file():
+                file.chmod(stat.S_IMODE(file.stat().st_mode) & ~stat.S_IRWXO)
 
 
 def _begin_immediate(driver: sqlite3.Connection, deadline: float) -> None:
