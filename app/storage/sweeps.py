@@ -16,6 +16,7 @@ from app.storage.batteries import FLEET_REVISION, lock, save_progress
 from app.storage.fleet_settings import BEHIND
 from app.storage.tables import batteries, fleets
 
+STEP = 64  # members queued at a time
 URGENT_DRIFT = 0.2  # as a share of the fleet's readings
 MIN_PERIOD_SECONDS = 30.0
 PERIOD_SECONDS_PER_CURVE = 0.5  # keeps sweeps to a few percent of one worker's time
@@ -37,6 +38,7 @@ _NEXT = (
     .limit(1)
 )
 _URGENT_AMONG = select(_c.name).where(_URGENT, _c.name.in_(bindparam("names", expanding=True)))
+_URGENT_SWEEPS = select(_c.name, _c.sweep_after, _URGENT).where(or_(_URGENT, _c.sweep_urgent))
 _STATE = select(fleets, _URGENT.label("urgent")).where(_c.name == bindparam("fleet"))
 
 
@@ -77,9 +79,20 @@ def advance(connection: Connection, name: str, limit: int) -> None:
         connection.execute(step.where(_c.name == name))
 
 
+def count_half_done(connection: Connection, within: Sequence[ColumnElement[bool]]) -> list[int]:
+    """For each urgent sweep, the members that lag only for what their fleet has yet to teach."""
+    pending = batteries.c.pending_since.is_not(None)
+    counts = []
+    for name, after, restart in connection.execute(_URGENT_SWEEPS).all():
+        queued = batteries.c.id <= (after or "")
+        lagging = or_(~pending, queued) if restart else pending == queued
+        members = select(func.count()).where(batteries.c.fleet == name, lagging, *within)
+        counts.append(connection.execute(members).scalar_one())
+    return counts
+
+
 def count_awaiting(connection: Connection, within: Sequence[ColumnElement[bool]]) -> int:
     """The members that an urgent sweep, or a change of their fleet's settings, will soon mark."""
-    sweeps = select(_c.name, _c.sweep_after, _URGENT).where(or_(_URGENT, _c.sweep_urgent))
     members = select(func.count()).where(
         batteries.c.fleet == bindparam("fleet"),
         batteries.c.id > bindparam("after"),
@@ -92,5 +105,5 @@ def count_awaiting(connection: Connection, within: Sequence[ColumnElement[bool]]
     )
     return connection.execute(behind).scalar_one() + sum(
         connection.scalar(members, {"fleet": name, "after": "" if restart else after}) or 0
-        for name, after, restart in connection.execute(sweeps).all()
+        for name, after, restart in connection.execute(_URGENT_SWEEPS).all()
     )
