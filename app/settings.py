@@ -25,6 +25,7 @@ class Settings(BaseSettings):
     database_url: str = Field(default="sqlite:///fadecast.db", repr=False)
     api_key: SecretStr | None = None
     refresh: bool = True
+    refresh_delay_seconds: float = Field(default=60, ge=0, le=3600)
     forecast_processes: int = Field(default=min(max(os.cpu_count() or 2, 2), 4), ge=1, le=64)
     sample_retention_days: float = Field(default=30, gt=0)
     log_level: LogLevel = "info"

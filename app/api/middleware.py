@@ -1,4 +1,4 @@
-"""What wraps every request: its id, the gate, body limits, errors, a log line and metrics."""
+"""What wraps every request: its id, authentication, body limits, errors, a log line and metrics."""
 
 import logging
 import re
@@ -13,6 +13,7 @@ from app import logs
 from app.api import authentication, problems
 from app.api.bodies import BoundedBody, QueuedBody
 from app.api.service import Service
+from app.runtime.hang_ups import request_messages
 
 _USABLE_ID = re.compile(rb"[\w.:-]{1,64}")
 
@@ -32,6 +33,7 @@ class RequestMiddleware:
         service: Service = state["service"]
         request_id = _request_id(scope)
         token = logs.request_id.set(request_id.decode())
+        messages_token = request_messages.set(receive)
 
         async def reply(message: Message) -> None:
             nonlocal status
@@ -56,6 +58,7 @@ class RequestMiddleware:
         finally:
             _record(scope, service, status, time.perf_counter() - started)
             logs.request_id.reset(token)
+            request_messages.reset(messages_token)
 
 
 def _make_location_relative(scope: Scope, headers: MutableHeaders) -> None:

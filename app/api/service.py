@@ -40,7 +40,7 @@ class Service:
         # Parsed, a body takes many times its size, so memory holds one of each kind at a time.
         self.import_turn = Turns("imports", at_once=1, limit=limits.MAX_IMPORTS)
         self.large_body_turn = Turns("large bodies", at_once=1, limit=limits.MAX_LARGE_BODIES)
-        self._refresher = Refresher(settings) if settings.refresh else None
+        self._refresher = Refresher(settings, self._writers.load) if settings.refresh else None
         # Else every large batch sets off collections that walk all the libraries' objects.
         gc.freeze()
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

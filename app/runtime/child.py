@@ -21,6 +21,7 @@ from app.logs import configure_logging
 Result = TypeVar("Result")
 
 _LENGTH_BYTES = 8
+_AT_ONCE = b"!"  # no pickle begins so
 
 
 class ChildDiedError(Exception):
@@ -36,6 +37,7 @@ class Child:
         self._process = subprocess.Popen(
             [sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE
         )
+        self._sending = threading.Lock()
 
     @property
     def alive(self) -> bool:
@@ -43,10 +45,9 @@ class Child:
 
     def call(self, job: Callable[[], Result]) -> Result:
         """Returns or raises what `job` does. Both must pickle. One call at a time."""
-        assert self._process.stdin
         assert self._process.stdout
         try:
-            _send(self._process.stdin, pickle.dumps(job))
+            self._send(pickle.dumps(job))
             reply = _receive(self._process.stdout)
         except (EOFError, OSError):
             raise ChildDiedError(self._process.wait()) from None
@@ -55,6 +56,16 @@ class Child:
         if error is not None:
             raise error
         return result
+
+    def tell(self, job: Callable[[], object]) -> None:
+        """Has a brief `job` run beside the call that is under way, with no answer."""
+        with suppress(OSError):  # that call finds out that the process has died
+            self._send(_AT_ONCE + pickle.dumps(job))
+
+    def _send(self, message: bytes) -> None:
+        assert self._process.stdin
+        with self._sending:
+            _send(self._process.stdin, message)
 
     def stop(self, grace_seconds: float = 0) -> None:
         self._process.terminate()
@@ -76,11 +87,17 @@ def serve_parent(log_level: str, niceness: int) -> None:
     os.dup2(2, 1)
     jobs: SimpleQueue[bytes] = SimpleQueue()
 
+    def take(message: bytes) -> None:
+        if message.startswith(_AT_ONCE):
+            pickle.loads(message.removeprefix(_AT_ONCE))()
+        else:
+            jobs.put(message)
+
     def listen() -> None:
         """In a thread, so as to notice the parent's end in the middle of a job."""
         try:
             while True:
-                jobs.put(_receive(requests))
+                take(_receive(requests))
         finally:
             os._exit(1)
 

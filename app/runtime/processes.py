@@ -9,12 +9,15 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache, partial
 from importlib import import_module
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from app import limits
+from app.runtime import load
 from app.runtime.child import Child, ChildDiedError
+from app.runtime.hang_ups import unless_hung_up
 from app.runtime.turns import Turns
 from app.services.core.requeue import SlowWork, in_quick_pool
 from app.settings import Settings
@@ -24,7 +27,8 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 _QUICK_NICENESS, _SLOW_NICENESS = 4, 10
-_STOP_SECONDS = 5.0
+_STOP_SECONDS, _RESTART_SECONDS = 5.0, 0.5
+_ABANDONED_SECONDS = 0.3  # work that ends so soon after its client has gone keeps its process
 IDLE_SECONDS = 20.0  # after which a spare process ends, and gives its memory back
 
 log = logging.getLogger(__name__)
@@ -42,6 +46,13 @@ def _call(url: str, quick: bool, function: Callable[..., Result], args: Any, kwa
 
 def _warm_up() -> None:
     import_module("app.services.forecasts.on_request")
+
+
+@dataclass
+class _Request:
+    job: Callable[[], Any]
+    child: Child | None = None  # while one is at work on it
+    abandoned: bool = False
 
 
 class _Pool:
@@ -62,13 +73,25 @@ class _Pool:
 
     async def run(self, function: Callable[..., Result], args: Any, kwargs: Any) -> Result:
         job = partial(_call, self._settings.database_url, self._quick, function, args, kwargs)
-        loop = asyncio.get_running_loop()
+        loop, request = asyncio.get_running_loop(), _Request(job)
+        result: Result
         try:
-            return await loop.run_in_executor(self._threads, self._run, job)
-        except ChildDiedError:
-            return await loop.run_in_executor(self._threads, self._run, job)
+            try:
+                result = await loop.run_in_executor(self._threads, self._run, request)
+            except ChildDiedError:
+                result = await loop.run_in_executor(self._threads, self._run, request)
+        except asyncio.CancelledError:
+            request.abandoned = True
+            threading.Timer(_ABANDONED_SECONDS, self._interrupt, (request,)).start()
+            raise
+        return result
 
-    def _run(self, job: Callable[[], Result]) -> Result:
+    def _interrupt(self, request: _Request) -> None:
+        with self._changed:
+            if request.child:
+                request.child.stop()
+
+    def _run(self, request: _Request) -> Any:
         with self._changed:
             self._callers += 1
             # The first process to come free will do: starting one takes as long as many forecasts.
@@ -80,12 +103,14 @@ class _Pool:
             except BaseException:
                 self._callers -= 1
                 raise
+            request.child = None if request.abandoned else child
         try:
-            return child.call(job)
+            return child.call(request.job) if request.child else None
         finally:
             with self._changed:
                 self._callers -= 1
-                self._release(child)
+                request.child = None
+                self._release(child, expected=request.abandoned)
 
     def _grow(self) -> None:
         if len(self._children) < max(self._callers, self._kept):
@@ -102,7 +127,7 @@ class _Pool:
                 self._idle.append((time.monotonic(), child))
                 self._changed.notify()
 
-    def _release(self, child: Child) -> None:
+    def _release(self, child: Child, *, expected: bool) -> None:
         if child.alive:
             self._idle.append((time.monotonic(), child))
         else:
@@ -110,7 +135,7 @@ class _Pool:
             # What killed it may have killed others, which the second attempt must not meet.
             self._children -= {each for _, each in self._idle if not each.alive}
             self._idle = [pair for pair in self._idle if pair[1] in self._children]
-            if not self._closed.is_set():
+            if not (expected or self._closed.is_set()):
                 log.error("a forecast process died, and is being replaced")
         self._changed.notify()
 
@@ -164,9 +189,13 @@ class ComputePool:
         *args: Arguments.args,
         **kwargs: Arguments.kwargs,
     ) -> Result:
-        """Raises `Busy` if the queue is full."""
-        async with self._slow_turn:
-            return await self._slow.run(function, args, kwargs)
+        """Raises `Busy` if the queue is full, and stops the work if the client hangs up."""
+
+        async def in_turn() -> Result:
+            async with self._slow_turn:
+                return await self._slow.run(function, args, kwargs)
+
+        return await unless_hung_up(in_turn())
 
     async def run_import(
         self,
@@ -194,7 +223,11 @@ def work_until_signalled(database: Database, *signals: signal.Signals) -> None:
     log.info("the refresh started")
     settings = Settings()
     start_sending(database, settings, stop)
-    Worker(database, stop, settings.sample_retention_days).run()
+
+    def delay() -> float:
+        return settings.refresh_delay_seconds if load.server_is_busy.is_set() else 0.0
+
+    Worker(database, stop, settings.sample_retention_days, delay).run()
     database.close()
 
 
@@ -206,7 +239,8 @@ def _refresh(url: str) -> None:
 class Refresher:
     """A worker in a child process, started again whenever it dies."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, writes: load.WriteLoad | None = None) -> None:
+        self._writes = writes or load.WriteLoad()
         self._settings, self._stop = settings, threading.Event()
         self._thread = threading.Thread(target=self._supervise, daemon=True)
         self._thread.start()
@@ -216,11 +250,15 @@ class Refresher:
             child = Child(self._settings.log_level, _SLOW_NICENESS)
             with ThreadPoolExecutor(1) as caller:
                 work = caller.submit(child.call, partial(_refresh, self._settings.database_url))
-                while not self._stop.wait(1.0) and not work.done():
-                    pass
+                told = False
+                while not self._stop.wait(load.TICK_SECONDS) and not work.done():
+                    if (busy := self._writes.tick()) != told:
+                        child.tell(partial(load.report, busy))
+                        told = busy
                 if not self._stop.is_set():
                     log.error("the refresh died", exc_info=work.exception())
                 child.stop(_STOP_SECONDS)
+            self._stop.wait(_RESTART_SECONDS)
 
     def close(self) -> None:
         self._stop.set()

@@ -38,14 +38,15 @@ def mark(battery: Battery, *, lagging: bool = True) -> None:
         battery.pending_since = now
 
 
-def any_due(connection: Connection) -> bool:
-    return connection.scalar(_ANY_DUE, {"now": time.time()}) is not None
+def any_due(connection: Connection, delay: float = 0.0) -> bool:
+    """Whether any has been due for `delay` seconds."""
+    return connection.scalar(_ANY_DUE, {"now": time.time() - delay}) is not None
 
 
-def claim(connection: Connection, limit: int, seconds: float) -> Sequence[int]:
+def claim(connection: Connection, limit: int, seconds: float, delay: float = 0.0) -> Sequence[int]:
     """Leases the longest-waiting batteries. If the worker dies they fall due again."""
     now = time.time()
-    keys = connection.scalars(_CLAIMABLE, {"now": now, "limit": limit}).all()
+    keys = connection.scalars(_CLAIMABLE, {"now": now - delay, "limit": limit}).all()
     connection.execute(_LEASE, {"keys": keys, "until": now + seconds})
     return keys
 

@@ -4,19 +4,24 @@ import asyncio
 import json
 import os
 import signal
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import closing
-from itertools import islice
+from contextlib import closing, nullcontext
+from datetime import datetime
+from itertools import count, islice
 from pathlib import Path
 
+import httpx
 import pytest
 
 from app import limits
 from app.runtime import processes
+from app.runtime.load import WriteLoad
 from app.settings import Settings
 from tests.api.histories import Battery, fading, refused, succeeded
 from tests.production.processes import children, limit_file_size
-from tests.servers import FADECAST, wait_for
+from tests.servers import FADECAST, settle, wait_for
 
 
 def test_slow_forecasts_hold_up_nothing_quick_and_their_queue_is_bounded(start_server, tmp_path):
@@ -45,6 +50,60 @@ def test_slow_forecasts_hold_up_nothing_quick_and_their_queue_is_bounded(start_s
             os.kill(busy, signal.SIGCONT)
     answered = [reply.result().json() for reply in replies if reply.result().is_success]
     assert [each["readings"] for each in answered] == [599] * limits.MAX_SLOW_REQUESTS
+
+
+def test_slow_work_stops_when_its_clients_hang_up(start_server, tmp_path):
+    server = start_server(f"sqlite:///{tmp_path}/gone.db", refresh=False, forecast_processes=1)
+    battery = Battery(server.client, "a", fading(30))
+    quick, path = set(children(server.process.pid)), f"{battery.url}/observations?format=csv"
+    exported = server.client.get(path).text
+    [slow] = set(children(server.process.pid)) - quick
+    os.kill(slow, signal.SIGSTOP)  # so that its next export never ends
+    for _ in range(limits.MAX_SLOW_REQUESTS + 1):
+        with pytest.raises(httpx.ReadTimeout):
+            server.client.get(path, timeout=0.1)
+    assert server.client.get(path, timeout=60).text == exported
+    assert slow not in children(server.process.pid)
+    assert '"error"' not in server.log
+
+
+def test_the_refresh_waits_while_posts_flow_but_only_so_long(start_server, tmp_path):
+    server = start_server(f"sqlite:///{tmp_path}/flow.db", refresh_delay_seconds=3)
+    battery = Battery(server.client, "a", fading(30, rate=0))
+    settle(server.client)
+    stop = threading.Event()
+
+    def post(name):
+        for cycle in count(31):
+            Battery(server.client, name).add({"cycle": cycle, "soh": 1.0})
+            if stop.is_set():
+                return
+
+    def refreshed():
+        return battery.view()["computed_at"]
+
+    with ThreadPoolExecutor(4) as pool:
+        posts = [pool.submit(post, name) for name in "abc"]
+        try:
+            time.sleep(2)
+            times = [refreshed()]
+            for _ in range(2):
+                wait_for(lambda: refreshed() != times[-1], 30)
+                times.append(refreshed())
+        finally:
+            stop.set()
+    for each in posts:
+        each.result()
+    _, earlier, later = map(datetime.fromisoformat, times)
+    assert (later - earlier).total_seconds() > 3
+
+
+def test_only_a_lasting_change_of_load_counts():
+    writes, answers = WriteLoad(), ""
+    for busy in "xx.xxx..x...x":
+        with writes.writing() if busy == "x" else nullcontext():
+            answers += "x" if writes.tick() else "."
+    assert answers == ".....xxxxxx.."
 
 
 def process_id(_database):

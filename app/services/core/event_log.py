@@ -82,12 +82,15 @@ def _with_its_plus(moment: Any) -> Any:
     return moment
 
 
+Since = Annotated[Moment, BeforeValidator(_with_its_plus)]
+
+
 class EventQuery(PageQuery):
     battery_id: Name | None = Field(default=None, description="Only this battery's.")
     fleet: Name | None = Field(default=None, description="Only this fleet's.")
     label: LabelFilter = Field(default=[])
     type: list[EventType] = Field(default=[], description="Repeated, any may match.")
-    since: Annotated[Moment, BeforeValidator(_with_its_plus)] | None = Field(
+    since: Since | None = Field(
         default=None, description="Only those logged at this time or later."
     )
     sort: Literal["-at", "at"] = Field(default="-at", description="Newest first, or oldest.")

@@ -6,7 +6,7 @@ Any number may share a database: each leases the batteries it works on.
 import logging
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
@@ -34,7 +34,6 @@ _IDLE_SECONDS, _LONG_IDLE_SECONDS = 0.1, 1.0
 _OUTAGE_SECONDS = 1.0
 _MAX_BATCH = 16
 _BATCH_SECONDS = 0.5
-_SWEEP_STEP = 64
 _SWEEP_PATIENCE_SECONDS = 10.0
 
 log = logging.getLogger(__name__)
@@ -52,8 +51,13 @@ class Worker:
         database: Database,
         stop: threading.Event | None = None,
         sample_retention_days: float | None = None,
+        delay: Callable[[], float] = lambda: 0.0,
     ) -> None:
-        """With no `sample_retention_days`, raw samples are kept."""
+        """With no `sample_retention_days`, raw samples are kept.
+
+        `delay` gives the seconds for which a battery is now to be left, gathering readings.
+        """
+        self._delay = delay
         self._sample_retention_days = sample_retention_days
         self._database, self._stop = database, stop or threading.Event()
         # Growing from one, so that a battery that kills the process takes no others with it twice.
@@ -79,14 +83,15 @@ class Worker:
 
     def step(self) -> bool:
         """Does one batch of work. Returns whether there was any."""
+        delay = self._delay()
         with self._database.read() as connection:
-            due = backlog.any_due(connection)
+            due = backlog.any_due(connection, delay)
             # New readings come first, but a steady stream of them must not starve the sweeps.
             overdue = time.monotonic() - self._swept_at > _SWEEP_PATIENCE_SECONDS
-        swept = (overdue or not due) and self._sweep()
+        swept = (overdue or not (due or delay)) and self._sweep()
         if due:
             with self._database.write(durable=False) as connection:
-                keys = backlog.claim(connection, self._batch, LEASE_SECONDS)
+                keys = backlog.claim(connection, self._batch, LEASE_SECONDS, delay)
             if not keys:
                 return False
             self._refresh(keys)
@@ -99,12 +104,12 @@ class Worker:
         with self._database.read() as connection:
             changed = fleet_settings.next_spreading(connection)
             taught = sweeps.next_fleet(connection)
-            quiet = alarms.waking(connection, time.time(), _SWEEP_STEP)
+            quiet = alarms.waking(connection, time.time(), sweeps.STEP)
         if changed is not None:
-            inheritance.spread(self._database, changed, _SWEEP_STEP)
+            inheritance.spread(self._database, changed, sweeps.STEP)
         if taught is not None:
             with self._database.write(durable=False) as connection:
-                sweeps.advance(connection, taught, _SWEEP_STEP)
+                sweeps.advance(connection, taught, sweeps.STEP)
         if quiet:
             with self._database.write(durable=False) as connection:
                 watching.wake(connection, quiet)
