@@ -65,7 +65,7 @@ def respond(error: Exception) -> Response:
         case HTTPException():
             return _problem(error.status_code, error.detail, error.headers)
         case ClientDisconnect():
-            return _problem(400, "The connection closed before the request was answered.")
+            return _problem(400, "The connection closed before the body ended.")
         case DatabaseUnavailableError():
             log.warning("the database is unavailable", extra={"fields": {"cause": str(error)}})
             return _problem(503, f"The database is down, full or busy. {_RETRY}")
