@@ -5,13 +5,13 @@ FROM ${BASE_IMAGE} AS build
 ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 WORKDIR /src
 RUN python -m venv /opt/fadecast
-COPY pyproject.toml constraints.txt README.md ./
+COPY pyproject.toml constraints.txt hatch_build.py README.md ./
 COPY migrations migrations
 COPY app app
 # Both secrets are optional: they carry a private index and its certificate, and reach no layer.
 RUN --mount=type=secret,id=pip.conf,target=/etc/pip.conf \
     --mount=type=secret,id=ca.crt,target=/run/secrets/ca.crt \
-    /opt/fadecast/bin/pip install --constraint constraints.txt . \
+    /opt/fadecast/bin/pip install --constraint constraints.txt '.[parquet,plots]' \
     && /opt/fadecast/bin/pip uninstall --yes pip \
     && find /opt/fadecast -type d -name tests -prune -exec rm -r {} +
 

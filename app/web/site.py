@@ -1,4 +1,4 @@
-"""Serves the page, its modules, and plotly.js from the `plotly` package."""
+"""Serves the page, its modules, and plotly.js as `hatch_build.py` packed it."""
 
 import gzip
 import hashlib
@@ -60,5 +60,5 @@ def _plotly(request: Request) -> Response:
 @cache
 def _packed_plotly() -> tuple[bytes, str]:
     """The script in gzip, at under a third of its size, and its entity tag."""
-    script = files("plotly").joinpath("package_data/plotly.min.js").read_bytes()
+    script = files("fadecast_assets").joinpath("plotly.min.js").read_bytes()
     return gzip.compress(script, 6), f'W/"{hashlib.sha256(script).hexdigest()[:16]}"'
