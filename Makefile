@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test pytest lint constraints image-check
+.PHONY: run test test-tools pytest lint constraints image-check
 
 run: $(VENV)/.run
 	$(BIN)/fadecast serve $(ARGS)
@@ -34,12 +34,20 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[parquet,plots]'
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@ $(VENV)/.run
+
+test-tools: tests/node_modules tests/.venv/.installed
+
+# The client generator needs an older httpx than the service does.
+tests/.venv/.installed: tests/client-generator.txt
+	$(PYTHON) -m venv tests/.venv
+	tests/.venv/bin/pip install --quiet --requirement $<
+	touch $@
 
 tests/node_modules: tests/package.json
 	npm install --prefix tests --no-package-lock --ignore-scripts --no-audit --no-fund --loglevel error

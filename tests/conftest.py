@@ -11,11 +11,11 @@ from tests.servers import BACKENDS, ROOT, Server, scratch_database, unavailable
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+    parser.addoption("--quick", action="store_true", help="leave out the slowest tests")
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--slow"):
+    if config.getoption("--quick"):
         config.hook.pytest_deselected(items=[item for item in items if is_slow(item)])
         items[:] = [item for item in items if not is_slow(item)]
 

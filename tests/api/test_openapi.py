@@ -79,7 +79,7 @@ def test_every_operation_refuses_an_unknown_parameter(sqlite_client, document):
 def test_a_generated_typescript_client_may_leave_settings_out(document, tmp_path):
     programs = ROOT / "tests" / "node_modules" / ".bin"
     if not programs.is_dir():
-        unavailable("there is no TypeScript: run `npm install --no-package-lock --prefix tests`")
+        unavailable("there is no TypeScript: run `make test-tools`")
     (tmp_path / "openapi.json").write_text(json.dumps(document))
     (tmp_path / "client.ts").write_text("""
         import type { components } from "./api";
@@ -97,6 +97,42 @@ def test_a_generated_typescript_client_may_leave_settings_out(document, tmp_path
     ):
         run = subprocess.run([programs / program, *arguments], cwd=tmp_path, capture_output=True)
         assert run.returncode == 0, run.stdout + run.stderr
+
+
+GENERATED_CLIENT = """
+import datetime, sys
+from generated import Client
+from generated.api.batteries import put_battery
+from generated.api.forecasts import get_forecast
+from generated.api.observations import post_observations
+from generated.models import BatterySettings, Observation
+
+client, van = Client(sys.argv[1], httpx_args={"trust_env": False}), sys.argv[2]
+new = datetime.datetime(2020, 1, 1, tzinfo=datetime.UTC)
+put_battery.sync(van, client=client, body=BatterySettings(in_service_at=new, eol_soh=0.7))
+rows = [Observation(timestamp=new.replace(2020 + n), soh=1 - n / 50) for n in range(1, 6)]
+assert post_observations.sync(van, client=client, body=rows).accepted == 5
+forecast = get_forecast.sync(van, client=client, on=[datetime.date(2025, 1, 1)])
+print(forecast.eol_soh, forecast.on[0].soh.estimate)
+"""
+
+
+@pytest.mark.slow
+def test_a_generated_python_client_makes_a_forecast(sqlite_client, document, tmp_path, name):
+    if not (python := ROOT / "tests" / ".venv" / "bin" / "python").exists():
+        unavailable("there is no client generator: run `make test-tools`")
+    (tmp_path / "openapi.json").write_text(json.dumps(document))
+    (tmp_path / "config.yml").write_text("post_hooks: []")
+    generate = "generate --path openapi.json --config config.yml --meta none"
+    for command in (
+        (python, "-m", "openapi_python_client", *generate.split(), "--output-path", "generated"),
+        (python, "-c", GENERATED_CLIENT, str(sqlite_client.base_url), name),
+    ):
+        run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert run.returncode == 0, run.stdout + run.stderr
+    assert list(map(float, run.stdout.split())) == pytest.approx([0.7, 0.9], abs=0.01)
+    modules = {path.stem for path in tmp_path.glob("generated/api/*/*.py")}
+    assert {operation["operationId"] for *_, operation in operations(document)} <= modules
 
 
 def test_the_docs_page_needs_no_other_host(sqlite_client):
@@ -165,7 +201,7 @@ def test_generated_requests_find_no_failure_and_no_reply_off_its_schema(own_serv
             *("run", f"{own_server.url}/openapi.json", "--header", f"Authorization: Bearer {KEY}"),
             *("--checks", f"{checks},response_schema_conformance"),
             *("--phases", "examples,fuzzing", "--seed", "1", "--generation-database", "none"),
-            *("--max-examples", os.environ.get("FADECAST_TEST_EXAMPLES", "4")),
+            *("--max-examples", os.environ.get("FADECAST_TEST_EXAMPLES", "25")),
             *("--suppress-health-check", "all", "--request-timeout", "120"),
         ],
         cwd=tmp_path,

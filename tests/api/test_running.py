@@ -19,6 +19,7 @@ from tests.servers import (
     run_command,
     scratch_database,
     settle,
+    unavailable,
     wait_for,
 )
 
@@ -28,10 +29,21 @@ def pip(action, *arguments):
     subprocess.run([sys.executable, "-m", "pip", action, *offline, *arguments], check=True)
 
 
-def test_an_installed_copy_forecasts_nasa_cells(start_server, shared_dir, tmp_path):
+@pytest.fixture(params=["wheel", pytest.param("git", marks=pytest.mark.slow)])
+def package(request, tmp_path):
+    """What pip installs: a wheel of the working tree, or its last commit."""
+    if request.param == "wheel":
+        pip("wheel", "--wheel-dir", tmp_path, ROOT)
+        return next(tmp_path.glob("*.whl"))
+    if not (ROOT / ".git").exists():
+        unavailable("this is not a git checkout")
+    return f"git+{ROOT.as_uri()}"
+
+
+def test_an_installed_copy_forecasts_nasa_cells(package, start_server, shared_dir, tmp_path):
     site = tmp_path / "site"
-    pip("wheel", "--wheel-dir", tmp_path, ROOT)
-    pip("install", "--target", site, next(tmp_path.glob("*.whl")))
+    pip("install", "--target", site, package)
+    assert (site / "fadecast_assets" / "plotly.min.js").is_file()
     assert (site / "app" / "migrations" / "versions").is_dir()
     command = ("env", f"PYTHONPATH={site}", site / "bin" / "fadecast", "serve")
     server = start_server("", command=command, cwd=tmp_path)
