@@ -3,7 +3,9 @@
 `python -m benchmarks.tune` chooses them, and scores each data set with values chosen without it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from app.prognostics.fade.road.gauge_constants import GaugeConstants
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class Constants:
         median_shift=0.0,
     )
     fleet: FleetConstants = FleetConstants()
+    gauges: GaugeConstants = field(default_factory=GaugeConstants)
     shape_length: float = 2.1
     member_length: float = 0.412
     """The length scales, in log loss, of a fleet's departures from the law and of a member's."""
