@@ -46,7 +46,7 @@ def resumed(blob: bytes, constants: Constants, duty: Mapping[str, float] | None 
     return tracker
 
 
-def tracked(cell: Any, constants: Constants) -> Tracker:
+def tracked(cell: Any, constants: Constants = CONSTANTS) -> Tracker:
     return resumed(checkpoint(cell), constants, cell.duty)
 
 

@@ -1,18 +1,26 @@
-"""Whether a battery is fading unusually fast, beside its siblings when they were its age."""
+"""How a battery stands beside its siblings when they were its age, or beside its type."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
+from app.prognostics.arrays import Floats
+from app.prognostics.fade.constants import CONSTANTS
 from app.prognostics.fade.posterior import ShapePosterior
+from app.prognostics.fade.prior import PackType, prior_of
 from app.prognostics.fade.siblings import FadeCurve
+from app.prognostics.fade.time_to_loss import soh_from_new
+from app.prognostics.results.prediction import Band, Interval
+from app.prognostics.results.quantiles import SCORES, SohQuantiles
 
 MIN_PEERS = 3
 MIN_RATIO = 1.5
 _MIN_DEVIATIONS = 3.0
 _MIN_EXCESS = 0.005  # in SOH: less than this is of no concern, however tight the fleet
 _MIN_OVERLAP = 0.6
+_BAND = (0.5, 0.05, 0.95)
 
 
 class FastFade(NamedTuple):
@@ -44,3 +52,32 @@ def fast_fade(own: ShapePosterior, siblings: Sequence[FadeCurve]) -> FastFade | 
         return None
     # Siblings that have hardly faded would make the ratio meaningless.
     return FastFade(lost / span, usual / span, lost / max(usual, _MIN_EXCESS / 5))
+
+
+class TypeComparison(NamedTuple):
+    age_days: float
+    soh: float
+    typical: Interval
+    """The SOH of nine in ten packs of its type at that age, in the usual duty."""
+    healthier_than: float
+    """The share of them that it is healthier than."""
+
+
+def type_band(pack_type: PackType, days: Floats) -> Band:
+    """The SOH of nine in ten packs of that type at those ages, in the usual duty."""
+    return Band(days, *np.maximum(_type_quantiles(pack_type, days).curves(_BAND), 0))
+
+
+def compare_with_type(own: ShapePosterior) -> TypeComparison | None:
+    """None unless it is a vehicle that ages by the calendar."""
+    if own.observed.family != "vehicle":
+        return None
+    quantiles = _type_quantiles(own.prior.pack_type, np.array([own.age]))
+    typical = Interval(*np.maximum(quantiles.curves(_BAND)[:, 0], 0).tolist())
+    score = np.interp(own.level, quantiles.soh[:, 0], SCORES)
+    return TypeComparison(own.age, own.level, typical, float(ndtr(score)))
+
+
+def _type_quantiles(pack_type: PackType, days: Floats) -> SohQuantiles:
+    prior = prior_of("vehicle", CONSTANTS, pack_type)
+    return soh_from_new(prior.alone, prior.constants, days)

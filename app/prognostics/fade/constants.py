@@ -9,78 +9,81 @@ from app.prognostics.fade.road.gauge_constants import GaugeConstants
 
 
 @dataclass(frozen=True)
+class Spread:
+    """A covariance of log slowness: a shift, a tilt and a Matérn process, in log loss."""
+
+    level: float
+    tilt: float
+    shape: float
+    """The standard deviations of the three."""
+    length: float
+    """The length scale of the process."""
+    growth: float = 0.0
+    """The power of loss by which its standard deviation grows."""
+
+
+@dataclass(frozen=True)
 class ShapeConstants:
     """The prior over one kind of battery's log slowness, and its forecasts' calibration."""
 
     life: float
-    """Cycles or days to lose 20 points of SOH at the pace that is usual at a loss of 5."""
+    """Cycles or days to lose 20 points of SOH at the rate that is usual at a loss of 5."""
     slope: float
     """Of log slowness in log loss. At 1, loss grows as the square root of age."""
     knee: float
     """How much log slowness falls for each unit of SOH lost."""
-    level_sd: float
-    slope_sd: float
-    shape_sd: float
-    """Of smooth departures from that law."""
-    within_fleet: float
-    """The spread of a fleet's members as a share of the spread between fleets."""
+    between: Spread
+    """`B`, of fleets' mean curves."""
+    within: Spread
+    """`W`, of members about their fleet's."""
     tempering: float
     """The power to which a history's likelihood is raised."""
-    skew: float
-    """Stretches the early side of log remaining life, and shrinks the late side."""
-    median_shift: float
-    """Standard deviations by which its median lies below the posterior's."""
+    common_share: float
+    """Of `B`, the part that a fleet's members share however their rates of fade differ."""
+    bandwidth: float
+    """The share of `W` by which a member differs from the sibling that it is most like."""
+    surge: float
+    """The most that the log rate of fade to come is less sure than the present one."""
 
 
 @dataclass(frozen=True)
 class FleetConstants:
-    prior_siblings: float = 1.46
-    """The inverse-Wishart weight of the built-in spread against that seen in the fleet."""
-    stranger_weight: float = 0.274
+    stranger_weight: float = 0.2
     """How many siblings' worth of weight goes to being like none of them."""
-    duty_length: float = 0.944
-    """The length scale of the kernel over duties, in their standard deviations."""
+    rate_length: float = 0.3
+    """The length scale of the kernel over siblings' log rates of fade."""
+    shrinkage: float = 0.5
+    """Over the number of siblings, the share of `W` that no sibling's own curve accounts for."""
 
 
 @dataclass(frozen=True)
 class Constants:
     cell: ShapeConstants = ShapeConstants(
-        life=149.0,
-        slope=0.524,
-        knee=3.27,
-        level_sd=0.656,
-        slope_sd=0.296,
-        shape_sd=0.922,
-        within_fleet=0.342,
-        tempering=0.408,
-        skew=1.0,
-        median_shift=0.0599,
+        life=95.0,
+        slope=0.585,
+        knee=3.5,
+        between=Spread(level=0.577, tilt=0.215, shape=1.66, length=3.14, growth=-0.145),
+        within=Spread(level=0.385, tilt=0.0, shape=0.456, length=0.324),
+        tempering=0.3,
+        common_share=0.15,
+        bandwidth=0.08,
+        surge=3.0,
     )
     vehicle: ShapeConstants = ShapeConstants(
         life=4500.0,
         slope=0.576,
         knee=1.0,
-        level_sd=1.25,
-        slope_sd=0.214,
-        shape_sd=0.271,
-        within_fleet=0.35,
+        between=Spread(level=1.25, tilt=0.214, shape=0.271, length=2.1),
+        within=Spread(level=0.44, tilt=0.075, shape=0.116, length=0.412),
         tempering=1.0,
-        skew=1.1,
-        median_shift=0.0,
+        common_share=0.9,
+        bandwidth=0.08,
+        surge=0.6,
     )
     fleet: FleetConstants = FleetConstants()
     gauges: GaugeConstants = field(default_factory=GaugeConstants)
-    shape_length: float = 2.1
-    member_length: float = 0.412
-    """The length scales, in log loss, of a fleet's departures from the law and of a member's."""
-    member_roughness: float = 1.22
-    """A further factor on a member's departures."""
-    residual_sd: float = 0.117
+    residual_sd: float = 0.07
     """Of log remaining life, however well the curve is known."""
-    use_share: float = 0.222
-    """The share of a typical vehicle's ageing that comes from distance, and not the calendar."""
-    sensor_drift: float = 0.00743
-    """The usual standard deviation of a vehicle's lasting errors, in SOH."""
 
 
 CONSTANTS = Constants()

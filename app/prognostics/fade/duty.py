@@ -1,84 +1,121 @@
-"""How alike two duties are, judged by the values that go with the fleet's pace of fade."""
+"""The sensitivities of ageing to duty, as a fleet's rates of fade update them."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.special import expit
 
 from app.prognostics.arrays import Floats
+from app.prognostics.fade.prior import Family, Gaussian
+from app.prognostics.fade.regression import regress
+from app.prognostics.fade.stress import KNOWN_DUTY, VEHICLE_STRESSORS, Stressor, possible
 
-COMMON_SHARE = 0.2
-"""Of a fleet's variance, the part that members of every duty share."""
-# The least difference in each known value that could matter to a battery.
-_LEAST_SCALES = {
-    "temperature_c": 5.0,
-    "charge_c": 0.1,
-    "discharge_c": 0.02,
-    "depth": 0.1,
-    "mean_soc": 0.1,
-    "km_per_day": 20.0,
-    "fast_charge_share": 0.1,
-}
-_KNOWN_ODDS, _OTHER_ODDS = 2.0, -2.0  # prior log odds that a value matters
-_FEATURES = 5
+_SCATTER_SPREAD = 0.7  # of the logarithm of the scatter that duty leaves
+_MOST_NAMES = 12
 _LARGEST = 1e100
 
 
-class DutyKernel:
-    """A squared-exponential kernel, as the few features that explain most of it (Nyström).
+class DutyTable:
+    """A fleet's duty values on their scales `z`, with the prior of each one's sensitivity.
 
-    `pace` is each sibling's log slowness less the prior's, with `variance` about its duty's mean.
+    A value with no published prior is standardised, and its sensitivity is 0 ± `deviation`.
     """
 
     def __init__(
         self,
+        family: Family,
         duties: Sequence[Mapping[str, float]],
-        names: Sequence[str],
-        pace: Floats,
-        variance: Floats,
-        spread: float,
-        length: float,
+        others: Sequence[str],
+        deviation: float,
     ) -> None:
-        self._names = names
-        self._values = np.array([[each.get(name, np.nan) for name in names] for each in duties])
-        self._values = self._values.clip(-_LARGEST, _LARGEST)
-        if not names:
-            self.features = np.ones((len(duties), 1))
-            return
-        least = [_LEAST_SCALES.get(name, 0.0) for name in names]
-        scales = np.maximum(np.nanstd(self._values, axis=0), least)
-        self._scales = length * np.where(scales > 1e-9, scales, np.inf)
-        self._unknown = 2 / length**2
-        distances = self._distances(self._values)
-        distances *= 1 - np.eye(len(duties))
-
-        # Each value alone against none, by the marginal likelihood of the paces.
-        kernels = _correlation(np.concatenate([0 * distances[:1], distances]))
-        covariances = spread**2 * kernels + np.diag(variance)
-        misfits = np.linalg.solve(covariances, pace) @ pace + np.linalg.slogdet(covariances)[1]
-        odds = np.where(np.array(least) > 0, _KNOWN_ODDS, _OTHER_ODDS)
-        self._relevance = expit(odds + (misfits[0] - misfits[1:]) / 2)
-
-        sizes, vectors = np.linalg.eigh(_correlation(np.tensordot(self._relevance, distances, 1)))
-        kept = np.flatnonzero(sizes > 1e-6)[-_FEATURES:]
-        self.features = vectors[:, kept] * np.sqrt(sizes[kept])
-        self._projection = vectors[:, kept] / np.sqrt(sizes[kept])
-
-    def features_of(self, duty: Mapping[str, float]) -> Floats:
-        """Their squares sum to less than 1 by as much as no sibling shares this duty."""
-        if not self._names:
-            return np.ones(1)
-        values = np.array([[duty[name] for name in self._names]]).clip(-_LARGEST, _LARGEST)
-        return np.asarray(
-            _correlation(self._relevance @ self._distances(values)[:, 0]) @ self._projection
+        self._published = VEHICLE_STRESSORS if family == "vehicle" else {}
+        self.names = [*self._published, *(name for name in others if name not in self._published)]
+        self.values: Floats = np.array([self._values(duty) for duty in duties])
+        """With a row for each sibling. NaN is unknown."""
+        self.stressors = [
+            self._published.get(name) or _standardised(column, deviation)
+            for name, column in zip(self.names, self.values.T, strict=True)
+        ]
+        stated = self._scaled(self.values)
+        known = ~np.isnan(stated)
+        usual = np.nansum(stated, axis=0) / np.maximum(known.sum(axis=0), 1)
+        self.z: Floats = np.where(known, stated, usual)
+        """A sibling that lacks a value has the others' mean."""
+        self.prior = Gaussian(
+            np.array([each.sensitivity for each in self.stressors]),
+            np.diag([each.deviation**2 for each in self.stressors]),
         )
+        self.log_stress: Floats = np.nan_to_num(stated) @ self.prior.mean
+        """As each sibling's exposure already counts it."""
 
-    def _distances(self, values: Floats) -> Floats:
-        """Squared, by name, row of `values` and sibling. An unknown one is as two at random."""
-        gaps = (values.T[:, :, None] - self._values.T[:, None]) / self._scales[:, None, None]
-        varies = np.isfinite(self._scales)[:, None, None]
-        return np.asarray(np.where(np.isnan(gaps), self._unknown * varies, gaps**2))
+    def z_of(self, duty: Mapping[str, float]) -> Floats:
+        """NaN where it lacks the value."""
+        return self._scaled(np.array(self._values(duty)))
+
+    def _values(self, duty: Mapping[str, float]) -> list[float]:
+        checked = possible(duty)
+        return [
+            (checked if name in self._published else duty).get(name, np.nan) for name in self.names
+        ]
+
+    def _scaled(self, values: Floats) -> Floats:
+        z = np.empty(values.shape)
+        for place, each in enumerate(self.stressors):
+            z[..., place] = each.scale(values[..., place].clip(-_LARGEST, _LARGEST))
+        return z
 
 
-def _correlation(distances: Floats) -> Floats:
-    return np.asarray(COMMON_SHARE + (1 - COMMON_SHARE) * np.exp(-distances / 2))
+def _standardised(values: Floats, deviation: float) -> Stressor:
+    known = values[~np.isnan(values)].clip(-_LARGEST, _LARGEST)
+    varies = known.std() > 1e-6 * np.abs(known).max()
+    unit = float(known.std()) if varies else np.inf
+    return Stressor(float(known.mean()), unit, 0.0, deviation, (known.min(), known.max()))
+
+
+def in_order(names: set[str]) -> list[str]:
+    """The known ones first."""
+    return [name for name in KNOWN_DUTY if name in names] + sorted(names - {*KNOWN_DUTY})
+
+
+class DutyEffects:
+    """`rates` are the siblings' log rates of fade in exposure, and `scatter` the part of their
+    `variances` that is expected to be real.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        duties: Sequence[Mapping[str, float]],
+        rates: Floats,
+        variances: Floats,
+        scatter: Floats,
+    ) -> None:
+        names = in_order({name for duty in duties for name in duty})[:_MOST_NAMES]
+        # Values of unknown effect can together explain no more than the rates differ, so a duty
+        # that does not matter takes nothing from what the siblings tell.
+        weights = 1 / variances
+        differ = np.average((rates - np.average(rates, weights=weights)) ** 2, weights=weights)
+        deviation = np.sqrt(differ / max(len(names), 1)) + 1e-3
+        self.table = table = DutyTable(family, duties, names, deviation)
+        self.sensitivities = table.prior
+        """Of log rate to each of the table's `z`."""
+        if table.names:
+            usual = np.sqrt(np.average(scatter, weights=weights)) + 1e-3
+            self.sensitivities = regress(
+                rates + table.log_stress,
+                np.maximum(variances - scatter, 0),
+                table.z,
+                table.prior,
+                usual,
+                _SCATTER_SPREAD,
+            ).slopes
+
+    def against_siblings(self, duty: Mapping[str, float]) -> tuple[Floats, Floats]:
+        """The log factor by which a member fades faster in exposure than each, and its variance.
+
+        In a value that it lacks, it is taken to be like that sibling.
+        """
+        table, (beta, covariance) = self.table, self.sensitivities
+        z = table.z_of(duty)
+        gaps = np.nan_to_num(z - table.z)
+        counted = np.nan_to_num(z) @ table.prior.mean - table.log_stress
+        return gaps @ beta - counted, np.vecdot(gaps @ covariance, gaps)

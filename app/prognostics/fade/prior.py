@@ -1,14 +1,15 @@
 """What is believed of a fade curve before any reading: a Gaussian over its parameters."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from app.prognostics.arrays import Floats
-from app.prognostics.fade.constants import Constants, ShapeConstants
-from app.prognostics.fade.curve import KNOTS, LEVEL, START
+from app.prognostics.fade.constants import Constants, ShapeConstants, Spread
+from app.prognostics.fade.curve import KNOTS, START
 from app.prognostics.inputs.profile import Chemistry, Cooling, Profile
 
 Family = Literal["cell", "vehicle", "undated"]
@@ -20,8 +21,11 @@ _DEPTH = np.minimum(KNOTS, 0.36) - _PIVOT  # Few lives have been measured any de
 ROUGHNESS: Floats = np.pad(np.minimum.outer(KNOTS, KNOTS).clip(max=0.36) / _PIVOT, (0, 1))
 """The covariance of a random walk in log slowness, which lets a knee come at any loss."""
 # Of the starting SOH, between fleets and within one. Cells may be second-hand or under-rated.
-_START_SD = {"cell": (0.15, 0.03), "vehicle": (0.01, 0.007)}
+_START_SD = {"cell": (0.15, 0.02), "vehicle": (0.01, 0.007)}
 _UNIT_SD = 1.5  # A counter's unit, taken for a day, may be an hour or a month.
+_UNDATED_TILT_SD = (
+    0.5  # Nor need it keep step with the calendar: straight fade is as likely as any.
+)
 
 
 class PackType(NamedTuple):
@@ -88,23 +92,23 @@ class Prior:
 def prior_of(family: Family, constants: Constants, pack_type: PackType = UNTYPED) -> Prior:
     """A vehicle's is at the usual duty. A cell's takes no account of its type."""
     own = constants.cell if family == "cell" else constants.vehicle
-    life, slope, level_sd = own.life, own.slope, own.level_sd
+    life, slope, spread = own.life, own.slope, own.between
     for effect in filter(None, map(_TYPE_EFFECTS.get, () if family == "cell" else pack_type)):
-        life, slope, level_sd = life * effect.life, slope + effect.slope, level_sd * effect.spread
-
-    def covariance(level_sd: float, shape_sd: float, length: float, start_sd: float) -> Floats:
-        gaps = np.sqrt(3) * np.abs(_LOG_LOSS[:, None] - _LOG_LOSS) / length
-        matern, tilt = (1 + gaps) * np.exp(-gaps), np.outer(_LOG_LOSS, _LOG_LOSS)
-        whole: Floats = np.pad(level_sd**2 + own.slope_sd**2 * tilt + shape_sd**2 * matern, (0, 1))
-        whole[START, START] = start_sd**2
-        return whole
-
-    mean = np.log(life / 0.2) + slope * _LOG_LOSS - own.knee * _DEPTH
-    fleet_start_sd, member_start_sd = _START_SD["cell" if family == "cell" else "vehicle"]
-    between = covariance(level_sd, own.shape_sd, constants.shape_length, fleet_start_sd)
+        life, slope = life * effect.life, slope + effect.slope
+        spread = replace(spread, level=spread.level * effect.spread)
     if family == "undated":
-        between += _UNIT_SD**2 * np.outer(LEVEL, LEVEL)
-    member_sd = constants.member_roughness * own.shape_sd
-    within = own.within_fleet**2 * covariance(own.level_sd, member_sd, constants.member_length, 0.0)
-    within[START, START] = member_start_sd**2
-    return Prior(own, np.append(mean, 1.0), between, within, pack_type)
+        spread = replace(spread, level=math.hypot(spread.level, _UNIT_SD), tilt=_UNDATED_TILT_SD)
+    m = np.log(life / 0.2) + slope * _LOG_LOSS - own.knee * _DEPTH
+    fleet_start_sd, member_start_sd = _START_SD["cell" if family == "cell" else "vehicle"]
+    between, within = _covariance(spread, fleet_start_sd), _covariance(own.within, member_start_sd)
+    return Prior(own, np.append(m, 1.0), between, within, pack_type)
+
+
+def _covariance(spread: Spread, start_sd: float) -> Floats:
+    gaps = np.sqrt(3) * np.abs(_LOG_LOSS[:, None] - _LOG_LOSS) / spread.length
+    sizes = spread.shape * np.exp(spread.growth * _LOG_LOSS.clip(-3, 2))
+    matern = np.outer(sizes, sizes) * (1 + gaps) * np.exp(-gaps)
+    tilt = spread.tilt**2 * np.outer(_LOG_LOSS, _LOG_LOSS)
+    whole: Floats = np.pad(spread.level**2 + tilt + matern, (0, 1))
+    whole[START, START] = start_sd**2
+    return whole

@@ -6,12 +6,15 @@ The loss so far stays. A stored forecast and a fresh one are changed by the same
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from app.prognostics.arrays import Floats, pack, unpack
+from app.prognostics.fade.constants import CONSTANTS
+from app.prognostics.fade.population import population_of
 from app.prognostics.fade.posterior import ShapePosterior
 from app.prognostics.fade.siblings import Siblings
 from app.prognostics.fade.stress import (
@@ -151,15 +154,28 @@ class Sensitivity:
 
 
 def sensitivity_of(
-    own: ShapePosterior, duty: Mapping[str, float], siblings: Siblings
+    own: ShapePosterior | None, duty: Mapping[str, float], siblings: Siblings
 ) -> Sensitivity:
-    """`duty` is the battery's present one."""
-    if own.observed.family != "vehicle":
+    """`duty` is the battery's present one. `own` is None for a vehicle with no readings."""
+    if own and own.observed.family != "vehicle":
         return Sensitivity({})
-    duty, responses = possible(duty), {}
-    for name, each in VEHICLE_STRESSORS.items():
-        present = duty.get(name, each.usual)
+    siblings, duty, responses = siblings.of_family("vehicle"), possible(duty), {}
+    values = np.empty((0, len(VEHICLE_STRESSORS)))
+    beta = [each.sensitivity for each in VEHICLE_STRESSORS.values()]
+    deviations = [each.deviation for each in VEHICLE_STRESSORS.values()]
+    if siblings.sample:
+        effects = population_of(siblings, own.constants if own else CONSTANTS).effects
+        values, beta = effects.table.values, effects.sensitivities.mean.tolist()
+        deviations = np.sqrt(effects.sensitivities.covariance.diagonal()).tolist()
+    for place, (name, each) in enumerate(VEHICLE_STRESSORS.items()):
+        seen = [value for value in values[:, place].tolist() if not math.isnan(value)]
         responses[name] = Response(
-            present, name in duty, each.sensitivity, each.deviation, *each.published
+            duty.get(name, fmean(seen) if seen else each.usual),
+            name in duty,
+            # No fleet's scatter is taken to show that harder use helps.
+            max(beta[place], 0.0),
+            deviations[place],
+            min(*seen, *each.published),
+            max(*seen, *each.published),
         )
     return Sensitivity(responses)

@@ -2,9 +2,9 @@
 
     reading      y(t) = s - L(x(t)) + drift + season + steps + noise
     curve        dx/dL = exp(theta(L)), with theta linear between knots of the loss L
-    exposure     x = cycles for a cell, and (1 - w) days + w km / (typical km a day) for a vehicle
-    member       (theta, s) = mean(duty) + delta,   delta ~ a kernel mixture with covariance W
-    fleet        mean(duty) ~ GP(m, k(duty, duty') B),   W ~ inverse-Wishart(W0, nu)
+    exposure     x = cycles for a cell, and the sum of exp(beta . z(duty)) over a vehicle's days
+    sibling      (theta, s) = m + mu(r) + delta,   mu ~ GP(0, k(r, r') B),   delta ~ N(0, W)
+    member       like one of its siblings, moved to its own duty, or like none
 
 A history gives a Gaussian likelihood for (theta, s), which is broad at the losses that it has not
 reached, so a sibling in service needs no special treatment. docs/model.md has the details.
@@ -48,8 +48,8 @@ class Auto(Method):
         own, siblings = query.own, query.siblings
         belief, strangeness = own.alone, 0.0
         if siblings.sample:
-            population = population_of(siblings, query.duty, own.constants)
-            belief, strangeness = population.posterior(own.fit, query.duty)
+            population = population_of(siblings, own.constants)
+            belief, strangeness = population.posterior(own.fit, own.prior, query.duty)
         faded = any(curve.soh[0] - curve.lowest_soh > _PLAIN_FADE for curve in siblings.deepest)
         fan = own.forecast(query.ahead, belief=belief, bounded=faded, raw=query.raw)
         findings = (_UNLIKE_SIBLINGS,) if strangeness > 0.5 else ()

@@ -161,9 +161,9 @@ def test_state_stays_small_however_long_the_life():
     assert len(tracker.dumps()) + len(tracker.curve().dumps()) < 20_000
 
 
-@pytest.mark.parametrize(("power", "fleet_size"), [(0.7, 0), (1, 12), (0.5, 12)])
+@pytest.mark.parametrize("power", [1, 0.7, 0.5])
+@pytest.mark.parametrize("fleet_size", [0, 12])
 def test_raw_estimates_with_no_dates_are_covered_and_not_written_off(power, fleet_size):
-    """Alone, fade has its usual shape. Straight and square-root fade take a fleet to learn."""
     rng = np.random.default_rng(3)
     lives = 2500 * rng.lognormal(0, 0.2, fleet_size + 12)
     vans = [

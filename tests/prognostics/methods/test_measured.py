@@ -1,7 +1,5 @@
 """`auto` on measured cells, and the constants that were chosen on them."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 
@@ -26,26 +24,14 @@ def test_the_band_holds_real_cars(name):
     assert covered > 0.8
 
 
-@cache
-def alone_and_in_fleet():
+@pytest.mark.usefixtures("shared_dir")
+def test_siblings_cut_the_error_and_intervals_hold():
     data = next(data for data in data_sets() if data.name == "severson")
-    return [
+    alone, in_fleet = (
         score([random_fold(data, "veterans", size, 40, seed=7)], joining=False)[0]
         for size in (0, 16)
-    ]
-
-
-@pytest.mark.xfail(strict=True, reason="worn-out siblings tell less than in the first release")
-@pytest.mark.usefixtures("shared_dir")
-def test_siblings_cut_the_error():
-    alone, in_fleet = alone_and_in_fleet()
+    )
     assert in_fleet[ERROR] < 0.6 * alone[ERROR]
-
-
-@pytest.mark.usefixtures("shared_dir")
-def test_intervals_hold_alone_and_with_siblings():
-    alone, in_fleet = alone_and_in_fleet()
-    assert in_fleet[ERROR] < 0.8 * alone[ERROR]
     assert min(in_fleet[COVERED], in_fleet[SOH_COVERED], alone[COVERED]) >= 80
 
 
