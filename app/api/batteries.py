@@ -1,13 +1,16 @@
 """Batteries and their settings."""
 
+import asyncio
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
 from app.api.bodies import documented, read_model
 from app.api.problems import problems
+from app.api.replies import CSV_TOO, Formatted, csv_reply, json_reply
 from app.api.service import BatteryId, CanAdminister, CanRead, Running
-from app.services.batteries import read, write
+from app.services.batteries import export, read, write
 from app.services.batteries.query import BatteryQuery
 from app.services.batteries.read import BatteryPage, BatteryView
 from app.services.core.fields import Parameters
@@ -73,9 +76,38 @@ async def delete_battery(
     await service.write(write.delete, access, battery_id)
 
 
-@router.get("/v1/batteries", summary="List batteries")
-def list_batteries(
-    query: Annotated[BatteryQuery, Query()], service: Running, access: CanRead
-) -> BatteryPage:
-    """Each with its stored SOH and remaining life. The filters given must all match."""
-    return read.page(service.database, access, query)
+class _ListQuery(BatteryQuery, Formatted):
+    pass
+
+
+async def _accepts_csv(request: Request) -> bool:
+    return Formatted().wants_csv(request)
+
+
+@router.get(
+    "/v1/batteries", summary="List batteries", response_model=BatteryPage, responses=CSV_TOO
+)
+async def list_batteries(
+    query: Annotated[_ListQuery, Query()],
+    service: Running,
+    access: CanRead,
+    accepts_csv: Annotated[bool, Depends(_accepts_csv)] = False,
+) -> Response:
+    """Each with its stored SOH and remaining life. The filters given must all match.
+
+    As CSV it has every battery that matches, unless `limit` is given.
+    """
+    if query.format == "csv" or (accepts_csv and not query.format):
+        limit = query.limit if "limit" in query.model_fields_set else None
+        contents = await service.compute_slowly(export.contents, access, query, limit)
+        loop = asyncio.get_running_loop()
+
+        def make(part: export.Part) -> bytes:
+            """Called from the thread that streams the reply, which leaves the work to a process."""
+            work = service.compute(export.as_csv, access, query, part)
+            return asyncio.run_coroutine_threadsafe(work, loop).result()
+
+        return csv_reply(map(make, contents.parts()), contents.name)
+    if query.tried_route:
+        return json_reply(await service.compute_slowly(read.page, access, query))
+    return json_reply(await run_in_threadpool(read.page, service.database, access, query))

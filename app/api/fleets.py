@@ -29,7 +29,7 @@ _SETTINGS = {
 def list_fleets(
     query: Annotated[FleetsQuery, Query()], service: Running, access: CanRead
 ) -> FleetPage:
-    """A fleet exists while a battery names it. A key confined to one battery sees none."""
+    """Those that have settings or a battery. A key confined to certain batteries sees none."""
     return summary.fleets(service.database, access, query)
 
 

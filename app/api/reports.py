@@ -7,9 +7,10 @@ from fastapi.responses import HTMLResponse
 
 from app.api.analyses import FleetName
 from app.api.replies import CSV_TOO, Formatted, csv_reply, json_reply
-from app.api.service import BatteryId, CanRead, Running
+from app.api.service import BatteryId, CanRead, Running, Service
 from app.services.analyses import peers
 from app.services.analyses.peers import Peers, PeersQuery
+from app.services.core.access import Access
 from app.services.health_report import page as report
 from app.services.planning import members, plan
 from app.services.planning.members import CoverPage, DuePage
@@ -44,10 +45,33 @@ async def get_plan(
     access: CanRead,
 ) -> Response:
     """By calendar quarter, with a range that allows for forecasts that err together."""
+    return await _plan(fleet, query, request, service, access)
+
+
+@router.get(
+    "/v1/plan",
+    summary="Plan the replacements of all that the key may see",
+    response_model=Plan,
+    responses=CSV_TOO,
+)
+async def get_whole_plan(
+    query: Annotated[_PlanQuery, Query()], request: Request, service: Running, access: CanRead
+) -> Response:
+    """As for a fleet, with each fleet at its own pack cost and on its own warranty terms."""
+    return await _plan(None, query, request, service, access)
+
+
+async def _plan(
+    fleet: str | None, query: _PlanQuery, request: Request, service: Service, access: Access
+) -> Response:
     if query.wants_csv(request):
         table = await service.compute_slowly(plan.as_csv, access, fleet, query)
-        return csv_reply(table, f"{fleet}-plan")
+        return csv_reply(table, _file_name(fleet, "plan", trial=bool(query.future_duty)))
     return json_reply(await service.compute_slowly(plan.of_fleet, access, fleet, query))
+
+
+def _file_name(fleet: str | None, kind: str, *, trial: bool = False) -> str:
+    return f"{fleet or 'all'}-{kind}{'-trial' if trial else ''}"
 
 
 @router.get(
@@ -64,9 +88,28 @@ async def list_due_batteries(
     access: CanRead,
 ) -> Response:
     """The first to end come first, and those with no date last."""
+    return await _due(fleet, query, request, service, access)
+
+
+@router.get(
+    "/v1/plan/batteries",
+    summary="List the packs behind the whole plan",
+    response_model=DuePage,
+    responses=CSV_TOO,
+)
+async def list_all_due_batteries(
+    query: Annotated[_DueQuery, Query()], request: Request, service: Running, access: CanRead
+) -> Response:
+    """As for a fleet."""
+    return await _due(None, query, request, service, access)
+
+
+async def _due(
+    fleet: str | None, query: _DueQuery, request: Request, service: Service, access: Access
+) -> Response:
     if query.wants_csv(request):
         table = await service.compute_slowly(members.as_csv, access, fleet, query)
-        return csv_reply(table, f"{fleet}-due")
+        return csv_reply(table, _file_name(fleet, "due"))
     return json_reply(await service.compute_slowly(members.due, access, fleet, query))
 
 
@@ -86,7 +129,8 @@ async def list_warranties(
     """From the stored forecasts, each on its own saved terms unless others are given."""
     if query.wants_csv(request):
         table = await service.compute_slowly(members.as_csv, access, fleet, query)
-        return csv_reply(table, f"{fleet}-warranty")
+        trial = bool(query.trial or query.future_duty)
+        return csv_reply(table, _file_name(fleet, "warranty", trial=trial))
     return json_reply(await service.compute_slowly(members.covered, access, fleet, query))
 
 

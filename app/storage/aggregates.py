@@ -8,7 +8,7 @@ from sqlalchemy import Column, Connection, Row, func, select
 
 from app.storage.fleet_settings import BEHIND
 from app.storage.summaries import Scope, summaries
-from app.storage.tables import batteries
+from app.storage.tables import batteries, fleet_settings
 
 _c = summaries.c
 
@@ -46,6 +46,15 @@ def by_fleet(connection: Connection, scope: Scope, after: str, limit: int) -> li
     return [Tally(*row) for row in connection.execute(query.limit(limit))]
 
 
+def fleets_with_settings(
+    connection: Connection, among: Sequence[str], after: str, limit: int
+) -> Sequence[str]:
+    """Of these names, or if there are none, of all."""
+    name = fleet_settings.c.name
+    query = select(name).where(name > after, *([name.in_(among)] if among else []))
+    return connection.scalars(query.order_by(name).limit(limit)).all()
+
+
 def stale_by_fleet(connection: Connection, scope: Scope) -> Counter[str | None]:
     fleet, pending, error = batteries.c.fleet, batteries.c.pending_since, batteries.c.error
     stale = Counter[str | None]()
@@ -67,16 +76,21 @@ def fast_faders(connection: Connection, scope: Scope, limit: int) -> tuple[int, 
     return count, connection.execute(worst).all()
 
 
+def handed_back_worn(connection: Connection, scope: Scope, before: float) -> int:
+    """How many of those at end of life had their term end before this time."""
+    gone = (_c.status == "end_of_life", _c.term_at < before)
+    return connection.execute(select(func.count()).where(*scope.on(summaries), *gone)).scalar_one()
+
+
 def sample(
     connection: Connection, scope: Scope, status: str, limit: int, columns: Sequence[Column[Any]]
 ) -> Sequence[Row[Any]]:
     """Of one status, by falling `priority`. `columns` may be of `batteries` and `fans` too."""
-    chosen = (
-        select(_c.battery_key)
-        .where(*scope.on(summaries), _c.status == status, _c.priority.is_not(None))
-        .order_by(_c.priority.desc())
-        .limit(limit)
-    )
+    chosen = select(_c.battery_key).where(*scope.on(summaries), _c.status == status).limit(limit)
+    if status == "insufficient_data":  # only a forecast gives a priority
+        chosen = chosen.order_by(_c.battery_key)
+    else:
+        chosen = chosen.where(_c.priority.is_not(None)).order_by(_c.priority.desc())
     # Subqueries, because PostgreSQL would join this many rows by scanning the whole table.
     wanted = (
         column

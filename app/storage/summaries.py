@@ -15,15 +15,19 @@ from sqlalchemy import (
     Index,
     Integer,
     LargeBinary,
+    Select,
     Table,
+    and_,
     bindparam,
     delete,
     insert,
+    or_,
     select,
     update,
 )
 
-from app.storage.tables import Name, batteries, battery_key, metadata, partial_index
+from app.storage.reach import Reach
+from app.storage.tables import Name, batteries, battery_key, labels, metadata, partial_index
 
 ENDLESS = 1e12  # a `rul` beyond the search limit, which must sort and filter as a long one
 BANDS_PER_SOH = 100
@@ -73,6 +77,8 @@ summaries = Table(
     Column("odometer_spread", Double),
     Column("computed_at", Double),
     Column("age_days", Double),  # of a vehicle's pack at its last reading, stated or inferred
+    Column("route_until", Double),  # in seconds; see `services.forecasts.stored.route_rank`
+    Column("term_at", Double),  # the battery's `term_end`, in seconds
     # In the table's own order, so that filtering a large fleet reads each page once.
     Index("ix_summaries_fleet", "fleet"),
     Index("ix_summaries_tally", "fleet", "status", "band", "soh"),
@@ -90,9 +96,12 @@ fans = Table(
     Column("passage", LargeBinary, nullable=False),
     Column("past", LargeBinary, nullable=False),
     Column("fan", LargeBinary, nullable=False),
+    Column("past_meters", LargeBinary),
+    Column("sensitivity", LargeBinary),
 )
 
 _FIGURES = sorted(set(summaries.c.keys()) - {"battery_key", "id", "fleet", "search"})
+BLOBS = [column for column in fans.c if column.name != "battery_key"]
 _UPDATE = update(summaries).where(summaries.c.battery_key == bindparam("key"))
 _DELETE_FANS = delete(fans).where(fans.c.battery_key.in_(bindparam("keys", expanding=True)))
 
@@ -131,7 +140,7 @@ def save(connection: Connection, values_by_key: Sequence[tuple[int, Mapping[str,
     connection.execute(_UPDATE, rows)
     connection.execute(_DELETE_FANS, {"keys": [key for key, _ in values_by_key]})
     blobs = [
-        {"battery_key": key, **{name: values[name] for name in ("passage", "past", "fan")}}
+        {"battery_key": key, **{each.name: values.get(each.name) for each in BLOBS}}
         for key, values in values_by_key
         if "fan" in values
     ]
@@ -145,13 +154,25 @@ class Scope(NamedTuple):
     fleet: str | None = None
     battery_id: str | None = None
     no_fleet: bool = False
+    reach: Reach = Reach()
+    labels: Sequence[Sequence[tuple[str, str]]] = ()
+    """All must match, each by any of its names and values."""
 
     def on(self, table: Table) -> list[ColumnElement[bool]]:
         """As conditions on `summaries` or `batteries`."""
-        conditions = [] if self.fleet is None else [table.c.fleet == self.fleet]
+        key, conditions = table.primary_key.columns[0], self.reach.on(table)
+        conditions += [key.in_(labelled(pairs)) for pairs in self.labels]
+        if self.fleet is not None:
+            conditions.append(table.c.fleet == self.fleet)
         if self.no_fleet:
             conditions.append(table.c.fleet.is_(None))
         if self.battery_id is not None:
-            key = select(batteries.c.key).where(batteries.c.id == self.battery_id).correlate(None)
-            conditions.append(table.primary_key.columns[0] == key.scalar_subquery())
+            named = select(batteries.c.key).where(batteries.c.id == self.battery_id)
+            conditions.append(key == named.correlate(None).scalar_subquery())
         return conditions
+
+
+def labelled(pairs: Sequence[tuple[str, str]]) -> Select[Any]:
+    """The keys of the batteries that have any of these names with its value."""
+    matches = (and_(labels.c.name == name, labels.c.value == value) for name, value in pairs)
+    return select(labels.c.battery_key).where(or_(*matches))

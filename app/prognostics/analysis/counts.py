@@ -4,7 +4,7 @@ Each battery's normal score has a part that all share and a part of its own (a o
 copula). Given the shared part the batteries are independent, and their count is easy to draw.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -47,6 +47,30 @@ class Counts(NamedTuple):
     upper: Floats
 
 
+class Draws(NamedTuple):
+    """Equally likely outcomes. The same row of two of these has the same shared error."""
+
+    expected: Floats
+    """Up to each period's end."""
+    within: Floats
+    so_far: Floats
+    """In each period, and up to its end: (draws, periods)."""
+
+    @classmethod
+    def none(cls, periods: int) -> Self:
+        return cls(np.zeros(periods), *np.zeros((2, _DRAWS, periods)))
+
+    def plus(self, other: "Draws", factor: float = 1.0) -> Self:
+        return type(self)(*(own + factor * more for own, more in zip(self, other, strict=True)))
+
+    def intervals(self, level: float) -> tuple[Counts, Counts]:
+        """Within each period, and up to its end."""
+        return (
+            Counts(np.diff(self.expected, prepend=0), *_bounds(self.within, level)),
+            Counts(self.expected, *np.maximum.accumulate(_bounds(self.so_far, level), axis=1)),
+        )
+
+
 def crossing_scores(passages: Floats, ahead: Floats) -> Floats:
     """The normal score of each battery's chance of crossing within each of its `ahead` cycles.
 
@@ -63,34 +87,46 @@ def crossing_scores(passages: Floats, ahead: Floats) -> Floats:
 def count_crossings(
     scores: Floats, shared: Floats, weights: Floats, level: float, since: Floats | float = -np.inf
 ) -> tuple[Counts, Counts]:
-    """The counts within each period, and up to its end.
+    """The counts within each period, and up to its end."""
+    rng = np.random.default_rng(0)
+    return draw_crossings(scores, shared, weights, level, since, rng).intervals(level)
 
-    `scores` is (batteries, periods), as from `crossing_scores`. `shared` is the common share of
-    each battery's error variance, and `weights` how many batteries each stands for. A crossing is
-    not counted if it comes before the battery's score in `since`, which is (batteries, 1).
+
+def draw_crossings(
+    scores: Floats,
+    shared: Floats,
+    weights: Floats,
+    level: float,
+    since: Floats | float,
+    rng: np.random.Generator,
+) -> Draws:
+    """`scores` is (batteries, periods), as from `crossing_scores`.
+
+    `shared` is the common share of each battery's error variance, and `weights` how many batteries
+    each stands for. A crossing is not counted if it comes before the battery's score in `since`.
     """
-    tails = np.array([1 - level, 1 + level]) / 2
     # In a large fleet the shared part alone sets the bounds, so a node must stand at each.
-    nodes = SCORES.copy()
+    nodes, tails = SCORES.copy(), _tails(level)
     nodes[_NODE_OF_DRAW[(tails * (_DRAWS - 1)).astype(int)]] = ndtri(tails)
     common, own = np.sqrt(shared)[:, None], np.sqrt(1 - shared)[:, None]
     scores, shift = np.maximum(scores, since), common * nodes[:, None, None]
     so_far = ndtr((scores - shift) / own) - ndtr((since - shift) / own)
-
-    def bounds(chances: Floats) -> Floats:
-        counts = np.quantile(_draw(chances, weights), tails, axis=0, method="inverted_cdf")
-        return np.asarray(np.clip(np.round(counts), 0, round(weights.sum())))
-
+    within = np.diff(so_far, axis=2, prepend=0).clip(0)
     expected = weights @ (ndtr(scores) - ndtr(since))
-    return (
-        Counts(np.diff(expected, prepend=0), *bounds(np.diff(so_far, axis=2, prepend=0))),
-        Counts(expected, *np.maximum.accumulate(bounds(so_far), axis=1)),
-    )
+    return Draws(expected, _draw(within, weights, rng), _draw(so_far, weights, rng))
 
 
-def _draw(chances: Floats, weights: Floats) -> Floats:
+def _tails(level: float) -> Floats:
+    tail = max((1 - level) / 2, ndtr(SCORES[0]))
+    return np.array([tail, 1 - tail])
+
+
+def _bounds(draws: Floats, level: float) -> Floats:
+    return np.quantile(draws, _tails(level), axis=0, method="inverted_cdf")
+
+
+def _draw(chances: Floats, weights: Floats, rng: np.random.Generator) -> Floats:
     """Counts, (draws, periods), from `chances`, (nodes, batteries, periods)."""
-    rng = np.random.default_rng(0)
 
     def binomial(rare: Floats) -> Floats:
         """With the mean and variance of a sum of these events, which suits chances up to a half."""
@@ -106,4 +142,4 @@ def _draw(chances: Floats, weights: Floats) -> Floats:
         usual = (weights @ chances / weights.sum())[:, None]
         sampling = np.sqrt((weights * (weights - 1)) @ (chances - usual) ** 2)
         counts += sampling[_NODE_OF_DRAW] * rng.standard_normal((_DRAWS, 1))
-    return np.asarray(counts)
+    return np.asarray(np.clip(np.round(counts), 0, round(weights.sum())))

@@ -49,4 +49,4 @@ def needed_soh(
     if range_at_0c is not None and temperature_c < MILD_C:
         factors = np.full(len(SCORES), _extra(range_at_0c) / _usual_extra(0.0))
     usable_km = rated_range_km * (1 - (reserve_percent or 0) / 100)
-    return km * (1 + factors * _usual_extra(temperature_c)) / usable_km
+    return np.asarray(km * (1 + factors * _usual_extra(temperature_c)) / usable_km)

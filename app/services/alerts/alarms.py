@@ -13,8 +13,8 @@ from app.prognostics.inputs.screening import Step
 from app.prognostics.results.prediction import Interval
 from app.services.core.event_log import EventType, Notice
 from app.services.core.fields import SECONDS_PER_DAY, to_moment
-from app.services.core.figures import LEVEL, to_date
-from app.services.forecasts.dated import stored_rate
+from app.services.core.figures import LEVEL, start_of, to_date
+from app.services.forecasts.dated import RouteForecast, stored_rate
 from app.services.forecasts.last_seen import LastSeen
 from app.services.settings.thresholds import Thresholds
 
@@ -150,6 +150,21 @@ def _due_soon(look: Look, _latch: _Latch | None) -> _Verdict:
     return _Verdict(f"It is expected to reach end of life {when}.", data)
 
 
+def _route_due_soon(look: Look, _latch: _Latch | None) -> _Verdict:
+    route: RouteForecast | None = look.summary.get("route")
+    if route is None or look.silent:
+        return _Verdict(clear=route is None)
+    until = route.holds_until
+    data = {"needed_soh": route.needed_soh, "holds_until": until and until.estimate}
+    needs = f"its route, which needs {route.needed_soh:.1%} health"
+    if not route.holds_today:
+        return _Verdict(f"It is no longer expected to manage {needs}.", data)
+    window = look.thresholds.due_soon_days * SECONDS_PER_DAY
+    if until and until.estimate and start_of(until.estimate) <= look.now + window:
+        return _Verdict(f"It is expected to manage {needs}, until around {until.estimate}.", data)
+    return _Verdict(clear=look.summary["soh_lower"] > route.needed_soh + CLEAR_SOH)
+
+
 def _fading_fast(look: Look, latch: _Latch | None) -> _Verdict:
     ratio = look.summary.get("fade_ratio")
     data = {"ratio": ratio and round(ratio, 2)}
@@ -174,6 +189,7 @@ _RULES: dict[EventType, Callable[[Look, _Latch | None], _Verdict]] = {
     "end_of_life": _end_of_life,
     "warranty_risk": _warranty_risk,
     "due_soon": _due_soon,
+    "route_due_soon": _route_due_soon,
     "fading_fast": _fading_fast,
     "silent": _silent,
 }

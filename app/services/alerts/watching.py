@@ -36,7 +36,7 @@ def raise_events(connection: Connection, refreshed: Sequence[tuple[Battery, Deri
             thresholds(battery.fleet),
             derived.steps,
             derived.hearing,
-            cover.probability if cover and cover.in_cover else None,
+            cover.probability_claimable if cover and cover.in_cover else None,
         )
         updated.append(_raise(connection, battery, look, watch))
     alarms.save(connection, updated)

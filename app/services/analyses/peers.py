@@ -18,7 +18,7 @@ from app.services.fleets.summary import count_statuses
 from app.services.forecasts import priority_sample
 from app.services.forecasts.dated import stored_floats, stored_rate
 from app.services.warranty import claims
-from app.services.warranty.claims import Summary
+from app.services.warranty.cover import Summary
 from app.storage import aggregates, listing
 from app.storage.batteries import Battery
 from app.storage.database import Database
@@ -95,10 +95,10 @@ def of_battery(database: Database, access: Access, battery_id: str, query: Peers
 
 
 def sample(connection: Connection, access: Access, battery: Battery) -> list[tuple[Summary, float]]:
-    """The fleet's other batteries, each with its weight. One battery's key may not see them."""
-    if battery.fleet is None or access.battery_id is not None:
+    """The fleet's other batteries, each with its weight. Only those that the key may see."""
+    if battery.fleet is None:
         return []
-    scope = Scope(battery.fleet)
+    scope = Scope(battery.fleet, reach=access.reach)
     statuses = count_statuses(aggregates.by_band(connection, scope))
     return [
         (row._asdict(), weight)

@@ -95,4 +95,6 @@ def years_until(dates: DateEstimate | None) -> Estimate | None:
     def years(day: date) -> float:
         return round(max(day - today(), timedelta()).total_seconds() / SECONDS_PER_YEAR, 2)
 
-    return dates and Estimate(**{bound: day and years(day) for bound, day in dates})
+    if dates is None:
+        return None
+    return Estimate(**{bound: day and years(day) for bound, day in dates})

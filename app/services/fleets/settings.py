@@ -10,7 +10,7 @@ from app.services.core.access import Access
 from app.services.core.changes import fleet_settings_changed
 from app.services.core.errors import Invalid, invalid, shown
 from app.services.fleets.summary import fleet_tallies
-from app.services.settings import inheritance
+from app.services.settings import inheritance, registry
 from app.services.settings.battery import patched
 from app.services.settings.fleet import Defaults, FleetSettings
 from app.services.settings.thresholds import Thresholds
@@ -39,6 +39,7 @@ def change(
     if not isinstance(sent, dict):
         raise Invalid(f"Send a JSON object, not {shown(sent)}.")
     with database.write() as connection:
+        fleet = registry.fleet_named(connection, fleet)
         before = fleet_settings.lock_or_create(connection, fleet)
         settings = _validated(_merged(before.settings if merge else {}, sent))
         bears = any(settings.get(name) != before.settings.get(name) for name in _FOR_MEMBERS)

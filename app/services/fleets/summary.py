@@ -13,7 +13,7 @@ from app.services.core.errors import NotFound
 from app.services.core.fields import Name, Parameters
 from app.services.core.figures import SOH_DECIMALS, Status, odometer_km, per_year
 from app.services.fleets.outlook import Outlook, OutlookQuery, outlook
-from app.storage import aggregates
+from app.storage import aggregates, fleet_settings
 from app.storage.aggregates import Tally
 from app.storage.database import Database
 from app.storage.summaries import BANDS_PER_SOH, Scope
@@ -67,6 +67,9 @@ class FastFader(BaseModel):
     usual_fade_per_cycle: float = Field(description="Its siblings' median, at the same ages.")
     ratio: float = Field(description="How many times as fast it fades.")
     fade_per_year: float | None = Field(default=None, description="`fade_per_cycle`, in a year.")
+    present_fade_per_year: float | None = Field(
+        default=None, description="At present: the `fade_per_year` of the battery itself."
+    )
     usual_fade_per_year: float | None = Field(default=None, description="Likewise, at its pace.")
     odometer_km: float | None = Field(default=None, description="At the last reading.")
 
@@ -90,38 +93,49 @@ class SummaryQuery(OutlookQuery):
 
 
 def fleets(database: Database, access: Access, query: FleetsQuery) -> FleetPage:
-    if access.battery_id is not None:
+    if access.reach.battery_ids:
         return FleetPage(items=[], next_cursor=None)
-    scope, by_fleet = Scope(access.fleet), defaultdict(list)
+    scope, after, by_fleet = Scope(reach=access.reach), query.cursor or "", defaultdict(list)
     with database.read() as connection:
         enough = query.limit * len(get_args(Status)) + 1
-        for tally in aggregates.by_fleet(connection, scope, query.cursor or "", enough):
+        for tally in aggregates.by_fleet(connection, scope, after, enough):
             by_fleet[tally.group].append(tally)
-        stale = aggregates.stale_by_fleet(connection, scope)
-    names = list(by_fleet)[: query.limit]
+        stale, found = aggregates.stale_by_fleet(connection, scope), set(by_fleet)
+        if not access.reach.labels:
+            among = access.reach.fleets
+            found.update(aggregates.fleets_with_settings(connection, among, after, query.limit + 1))
+    names = sorted(found)[: query.limit]
     return FleetPage(
         items=[FleetCounts(**_counts(name, by_fleet[name], stale[name])) for name in names],
-        next_cursor=names[-1] if len(by_fleet) > query.limit else None,
+        next_cursor=names[-1] if len(found) > query.limit else None,
     )
 
 
 def of_fleet(database: Database, access: Access, fleet: str, query: OutlookQuery) -> FleetSummary:
-    with database.read() as connection:
-        tallies = fleet_tallies(connection, access, fleet)
-        return _summary(connection, fleet, Scope(fleet), tallies, query)
+    return _summary(database, access, query.scope(access, fleet), query)
 
 
 def of_all(database: Database, access: Access, query: SummaryQuery) -> FleetSummary:
-    scope = Scope(access.fleet, access.battery_id, query.no_fleet)
-    with database.read() as connection:
-        return _summary(connection, None, scope, aggregates.by_band(connection, scope), query)
+    return _summary(database, access, query.scope(access, no_fleet=query.no_fleet), query)
 
 
 def fleet_tallies(connection: Connection, access: Access, fleet: str) -> list[Tally]:
-    """Refuses a fleet that the key may not see, or that has no battery."""
+    """Of a whole fleet, for a key that may see all of it."""
     access.require_fleet(fleet)
-    if tallies := aggregates.by_band(connection, Scope(fleet)):
+    return tallies_of(connection, access, Scope(fleet))
+
+
+def tallies_of(connection: Connection, access: Access, scope: Scope) -> list[Tally]:
+    """Refuses a fleet that the key may not see, or that has neither settings nor a battery."""
+    if (fleet := scope.fleet) is not None:
+        access.require_part_of(fleet)
+    if (tallies := aggregates.by_band(connection, scope)) or fleet is None:
         return tallies
+    has_settings = fleet_settings.find(connection, fleet) is not fleet_settings.UNSET
+    if has_settings and access.sees_all_of(fleet):
+        return []
+    if scope.labels and aggregates.by_band(connection, scope._replace(labels=())):
+        return []
     raise NotFound(f"There is no fleet {fleet!r}. Check the name, or set it on a battery.")
 
 
@@ -145,15 +159,12 @@ def _counts(fleet: str | None, tallies: Sequence[Tally], stale: int) -> dict[str
     }
 
 
-def _summary(
-    connection: Connection,
-    fleet: str | None,
-    scope: Scope,
-    tallies: Sequence[Tally],
-    query: OutlookQuery,
-) -> FleetSummary:
-    counts = _counts(fleet, tallies, aggregates.stale_by_fleet(connection, scope).total())
-    fast_fading, worst = aggregates.fast_faders(connection, scope, _LISTED_FADERS)
+def _summary(database: Database, access: Access, scope: Scope, query: OutlookQuery) -> FleetSummary:
+    with database.read() as connection:
+        tallies = tallies_of(connection, access, scope)
+        counts = _counts(scope.fleet, tallies, aggregates.stale_by_fleet(connection, scope).total())
+        fast_fading, worst = aggregates.fast_faders(connection, scope, _LISTED_FADERS)
+        replacements = outlook(connection, scope, counts["statuses"], query)
     return FleetSummary(
         **counts,
         soh_distribution=_distribution(tallies),
@@ -168,12 +179,13 @@ def _summary(
                 usual_fade_per_cycle=round(row.usual_fade, 10),
                 ratio=round(row.fade_ratio, 2),
                 fade_per_year=per_year(row._mapping, row.recent_fade),
+                present_fade_per_year=per_year(row._mapping, row.fade_per_cycle),
                 usual_fade_per_year=per_year(row._mapping, row.usual_fade),
                 odometer_km=odometer_km(row._mapping),
             )
             for row in worst
         ],
-        replacements=outlook(connection, scope, counts["statuses"], query),
+        replacements=replacements,
     )
 
 

@@ -148,6 +148,17 @@ class DatedForecast:
             use_factor=float(sensitivity.driven(after + 1, change)) - after,
         )
 
+    def cycles_until(self, seconds: float) -> float:
+        """From the last reading; 0 for an earlier time, or with no clock."""
+        return max(seconds - self.clock.now, 0) / self.clock.per_cycle if self.clock else 0.0
+
+    def date_in(self, cycles: float) -> datetime.date | None:
+        return self.clock and to_date(self.clock.now + cycles * self.clock.per_cycle)
+
+    def km_in(self, cycles: float) -> float | None:
+        driven = cycles + (self.use_factor - 1) * max(cycles - self.change_after, 0)
+        return self.odometer and driven * self.odometer.per_cycle
+
     def cycles_until_driven(self, cycles: float) -> float:
         """When it will have gone as far as so many cycles of its present use would take it."""
         beyond = max(cycles - self.change_after, 0)
@@ -174,7 +185,8 @@ class DatedForecast:
             # The trend starts at the middle of its first readings, and so a little after them.
             if seconds < 2 * past.seconds[0] - past.seconds[1] - SECONDS_PER_DAY:
                 return None
-            return quantiles.soh[:, 0] + np.interp(seconds, past.seconds, past.soh) - past.soh[-1]
+            lost_since = np.interp(seconds, past.seconds, past.soh) - past.soh[-1]
+            return np.asarray(quantiles.soh[:, 0] + lost_since)
         if ahead > quantiles.ahead[-1]:
             return None
         column = np.interp([ahead], quantiles.ahead, np.arange(len(quantiles.ahead)))
@@ -189,11 +201,9 @@ class DatedForecast:
     def odometer_at(self, seconds: float) -> float | None:
         if self.clock is None or self.odometer is None:
             return None
-        ahead = (seconds - self.clock.now) / self.clock.per_cycle
-        if ahead < 0:
+        if seconds < self.clock.now:
             return max(float(np.interp(seconds, self.past.seconds, self.past.km)), 0.0)
-        driven = ahead + (self.use_factor - 1) * max(ahead - self.change_after, 0)
-        return self.odometer.now + driven * self.odometer.per_cycle
+        return self.odometer.now + (self.km_in(self.cycles_until(seconds)) or 0.0)
 
     def route(
         self,

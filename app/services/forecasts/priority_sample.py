@@ -38,6 +38,8 @@ def draw(
     rows = aggregates.sample(connection, scope, status, size + 1, columns) if total else []
     if len(rows) <= size:
         return rows, np.ones(len(rows))
+    if status == "insufficient_data":
+        return rows[:size], np.full(size, total / size)
     rows, threshold = rows[:size], rows[size].priority
     others = np.maximum(threshold / np.array([row.importance for row in rows]) - 1, 1e-9)
     return rows, 1 + others * (total - size) / others.sum()

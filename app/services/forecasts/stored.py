@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,22 +12,35 @@ from sqlalchemy import Connection
 
 from app.prognostics.analysis.counts import SharedError, witnessed_share
 from app.prognostics.analysis.peers import fast_fade
+from app.prognostics.arrays import CheckpointError, Floats
 from app.prognostics.fade.siblings import Siblings
+from app.prognostics.fade.what_if import Sensitivity, sensitivity_of
 from app.prognostics.inputs.screening import Step
 from app.prognostics.methods import DEFAULT_METHOD
 from app.prognostics.results.prediction import Prediction
-from app.prognostics.results.quantiles import SCORES
-from app.services.core.figures import CYCLE_DECIMALS, LEVEL, SOH_DECIMALS, rounded
+from app.prognostics.results.quantiles import SCORES, SohQuantiles
+from app.services.core.figures import (
+    CYCLE_DECIMALS,
+    LEVEL,
+    SOH_DECIMALS,
+    ForecastWarning,
+    rounded,
+    start_of,
+)
 from app.services.core.lives import Lives
-from app.services.forecasts.dated import stored_columns
+from app.services.forecasts.dated import DatedForecast, RouteForecast, stored_columns, stored_rate
+from app.services.forecasts.future_duty import FutureDutyQuery
 from app.services.forecasts.last_seen import LastSeen
 from app.services.forecasts.on_request import status_of
 from app.services.forecasts.priority_sample import sampling_columns
 from app.services.forecasts.tracking import TrackedLife, siblings_of
+from app.services.forecasts.usage import Rate
 from app.storage.batteries import Battery
 from app.storage.checkpoints import Checkpoint
 from app.storage.curves import StoredCurve
 from app.storage.summaries import BANDS_PER_SOH, ENDLESS
+
+_UNDATED = ENDLESS / 10  # an urgency later than any date
 
 
 @dataclass
@@ -65,7 +79,7 @@ class Derivation:
             for life in self._lives
             if battery.fleet and (curve := life.tracker.curve())
         ]
-        prediction = present.tracker.predict(self._siblings)
+        prediction = present.predict(self._siblings)
         summary = _summarise(present, prediction, self._siblings)
         steps = prediction.steps if prediction else ()
         return Derived(summary, checkpoints, curves, steps, present.hearing)
@@ -74,21 +88,27 @@ class Derivation:
 def _summarise(
     life: TrackedLife, prediction: Prediction | None, siblings: Siblings
 ) -> dict[str, Any]:
-    eol_soh = life.battery.eol_soh
+    battery, eol_soh = life.battery, life.battery.eol_soh
     codes = [caution.code for caution in life.cautions(prediction, eol_soh)]
     summary: dict[str, Any] = {
         "status": status_of(prediction, eol_soh),
         "warnings": f",{','.join(codes)}," if codes else "",
         "cycle": life.tracker.last_cycle,
         "computed_at": time.time(),
+        "term_at": battery.term_end and start_of(battery.term_end),
     }
     if prediction is None:
         return summary
-    summary |= stored_columns(prediction, life.usage) | _figures(prediction, life.battery)
-    passage = np.maximum.accumulate(prediction.fan.passage(eol_soh, ndtr(SCORES)))
-    summary["passage"] = passage.astype("<f4").tobytes()
+    summary |= stored_columns(prediction, life.usage)
+    summary |= _figures(prediction, battery, stored_rate(summary, "clock"))
+    if battery.route and (dated := DatedForecast.stored(summary)):
+        route = dated.route(battery.route, battery.rated_range_km, battery.range_at_0c)
+        summary |= {"route": route, "route_until": route_rank(route, summary["soh"])}
+    summary["passage"] = passage_of(prediction.fan, eol_soh).astype("<f4").tobytes()
     summary["shared_error"] = float(SharedError().given(witnessed_share(siblings, eol_soh)))
     own = life.tracker.evidence()
+    if own:
+        summary["sensitivity"] = sensitivity_of(own, life.tracker.duty, siblings).dumps()
     if own and own.probes.family == "vehicle":
         summary["age_days"] = own.age
     if own and (fast := fast_fade(own, siblings.of_family(own.probes.family).sample)):
@@ -98,7 +118,38 @@ def _summarise(
     return summary
 
 
-def _figures(prediction: Prediction, battery: Battery) -> dict[str, Any]:
+def forecast_under(
+    summary: Mapping[Any, Any], future: FutureDutyQuery
+) -> tuple[DatedForecast | None, list[ForecastWarning]]:
+    """A stored forecast under the duty that is asked about, if any, and that change's warnings."""
+    dated = DatedForecast.stored(summary)
+    if dated is None or (change := future.duty_change(dated.clock)) is None:
+        return dated, []
+    try:
+        sensitivity = Sensitivity.loads(summary.get("sensitivity") or b"")
+    except CheckpointError:
+        sensitivity = Sensitivity({})  # until its next refresh
+    warnings = [ForecastWarning(**each._asdict()) for each in sensitivity.warnings(change)]
+    return dated.under(change, sensitivity), warnings
+
+
+def passage_of(quantiles: SohQuantiles, eol_soh: float) -> Floats:
+    """Cycles to end of life at each of `SCORES`."""
+    return np.maximum.accumulate(quantiles.passage(eol_soh, ndtr(SCORES)))
+
+
+def route_rank(route: RouteForecast | None, soh: float) -> float | None:
+    """When the route is lost, in seconds; or if it is already, the SOH lacking, below 0."""
+    if route is None:
+        return None
+    if soh <= route.needed_soh:
+        return soh - route.needed_soh
+    if route.holds_until is None:
+        return None
+    return start_of(route.holds_until.estimate) if route.holds_until.estimate else ENDLESS
+
+
+def _figures(prediction: Prediction, battery: Battery, clock: Rate | None) -> dict[str, Any]:
     soh = rounded(prediction.soh(LEVEL), SOH_DECIMALS)
     rul = rounded(prediction.rul(battery.eol_soh, LEVEL), CYCLE_DECIMALS)
     health = soh.estimate or 0.0
@@ -107,7 +158,10 @@ def _figures(prediction: Prediction, battery: Battery) -> dict[str, Any]:
     elif rul.lower is None:
         urgency, life_left = ENDLESS + health, 1.0
     else:
-        urgency, life_left = rul.lower, rul.lower / (rul.lower + prediction.cycle)
+        # Vehicles' cycles differ in length, so they go by date, and ahead of what has only cycles.
+        urgency, life_left = _UNDATED + rul.lower, rul.lower / (rul.lower + prediction.cycle)
+        if clock and prediction.kind == "vehicle":
+            urgency = clock.now + rul.lower * clock.per_cycle
     return {
         "soh": health,
         "soh_lower": soh.lower,

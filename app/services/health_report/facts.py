@@ -22,7 +22,8 @@ from app.services.ingest.charges.history import ChargeHistory
 from app.services.ingest.observations import read as observations
 from app.services.settings.inheritance import read_battery
 from app.services.warranty import claims
-from app.services.warranty.claims import Summary, Warranty
+from app.services.warranty.claims import Warranty
+from app.services.warranty.cover import Summary
 from app.storage.batteries import Battery
 from app.storage.database import Database
 
@@ -80,7 +81,7 @@ def gather(database: Database, access: Access, battery_id: str) -> Facts:
         warranty=claims.judge_saved(battery, summary),
         peers=peers.compare(battery, summary, others, battery.life),
         attribution=attribution.of_battery(database, access, battery_id),
-        may_compare=access.battery_id is None,
+        may_compare=battery.fleet is None or access.sees_all_of(battery.fleet),
         readings=Measurements.of(_readings(database, access, battery)),
         charges=Measurements.of(_charges(history)),
         from_charges=bool(history.rows) and reply["soh_source"] == "charges",

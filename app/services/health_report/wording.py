@@ -133,20 +133,25 @@ def warranty(facts: Facts, units: Units) -> Iterator[str]:
     level = percent(terms["soh"])
     yield f"As entered by the owner: {level} health for {' or '.join(limits)}."
     by = f", by {_LIMITS[risk.ends_by]}" if risk.ends_by else ""
+    unchecked = " and ".join(_UNCHECKED[warning.code] for warning in risk.warnings)
+    if risk.in_cover is False:
+        ended = "Cover has most likely ended" if risk.probability_in_cover else "Cover has ended"
+        when = ", in {} at the latest" if unchecked else ", in about {}"
+        yield f"{ended}{by}{when.format(month(risk.ends_on)) if risk.ends_on else ''}."
+        return
     if risk.in_cover is None:
-        yield "There is too little data to tell whether it is still covered."
-    elif not risk.in_cover:
-        yield f"Cover has ended{by}{f', in about {month(risk.ends_on)}' if risk.ends_on else ''}."
+        yield f"Its {unchecked} could not be checked, so whether it is still covered is unknown."
+        if risk.probability is None:
+            return
+        yield f"If so, cover ends{by}, {_end_of_cover(risk, units)}."
     else:
-        if unchecked := [_UNCHECKED[warning.code] for warning in risk.warnings]:
-            yield f"Its {' and '.join(unchecked)} could not be checked, so cover may have ended."
-            yield f"If not, it ends{by}, {_end_of_cover(risk, units)}."
-        else:
-            yield f"Still covered. Cover ends{by}, {_end_of_cover(risk, units)}."
-        if risk.status == "below":
-            yield f"It is estimated to be below {level} already."
-        else:
-            yield f"The chance of falling below {level} by then is {chance(risk.probability or 0)}."
+        sure = (risk.probability_in_cover or 0) > 0.99
+        yield "Still covered." if sure else "Most likely still covered."
+        yield f"Cover ends{by}, {_end_of_cover(risk, units)}."
+    if risk.status == "below":
+        yield f"It is estimated to be below {level} already."
+    elif risk.probability is not None:
+        yield f"The chance of falling below {level} by then is {chance(risk.probability)}."
 
 
 def _end_of_cover(risk: Warranty, units: Units) -> str:

@@ -1,33 +1,38 @@
 """The batteries behind a fleet's plan and its warranty figures, one by one and never sampled."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, Field
 from scipy.special import ndtr
 from sqlalchemy import Row
 
 from app import limits
-from app.services.batteries import read
-from app.services.batteries.query import BatteryQuery, Day, end_of
+from app.services.batteries import read, selection
+from app.services.batteries.query import BatteryQuery, Day, LabelQuery, end_of
 from app.services.core.access import Access
-from app.services.core.fields import Parameters
-from app.services.core.figures import DateEstimate, Estimate, Status
+from app.services.core.figures import DateEstimate, Estimate, Status, start_of, today
 from app.services.core.spreadsheet import models_csv
-from app.services.fleets.outlook import scores_by
-from app.services.fleets.summary import fleet_tallies
-from app.services.planning.plan import chance_covered
+from app.services.fleets.outlook import scores_by, term_scores
+from app.services.fleets.summary import tallies_of
+from app.services.forecasts.future_duty import FutureDutyQuery
+from app.services.planning.packs import Pack, SettingsByFleet, settings_by_fleet
+from app.services.planning.plan import trial_columns
 from app.services.warranty import claims
 from app.services.warranty.claims import Warranty, WarrantyQuery
-from app.storage import fleet_settings, listing
+from app.services.warranty.cover import LIKELY
+from app.storage import listing
 from app.storage.database import Database
+from app.storage.listing import Condition
 
 _PAGE_SIZE = 100
 _CSV_STEP = 2000
+_AS_NOW = FutureDutyQuery()
 
 
-class Paging(Parameters):
+class Paging(LabelQuery):
     limit: int | None = Field(
         default=None,
         ge=1,
@@ -39,7 +44,9 @@ class Paging(Parameters):
 
 class DueQuery(Paging):
     due_by: Day | None = Field(
-        default=None, description="Only those at end of life, or expected to be by this day."
+        default=None,
+        description="Only those at end of life, or expected to be by this day and "
+        "their `term_end`.",
     )
 
 
@@ -51,19 +58,28 @@ class DueBattery(BaseModel):
     """One pack of a fleet's plan."""
 
     battery_id: str = Field(description="The battery's name.")
+    fleet: str | None = Field(description="Its fleet.")
     status: Status = Field(description="As in a forecast.")
     soh: Estimate | None = Field(description="State of health, a fraction.")
     age_years: float | None = Field(description="Today, from `in_service_at`.")
     odometer_km: float | None = Field(description="At the last reading.")
     eol_date: DateEstimate | None = Field(description="When life ends; needs timestamps.")
     rul_years: Estimate | None = Field(description="Years from the last reading to then.")
-    rul_km: Estimate | None = Field(description="The same in km.")
+    years_left: Estimate | None = Field(description="Years from today to then.")
+    rul_km: Estimate | None = Field(description="Distance from the last reading to then, km.")
     rul_cycles: Estimate | None = Field(description="The same in cycles.")
-    probability_due: float | None = Field(description="The chance that it ends by `due_by`.")
+    term_end: date | None = Field(description="When it is handed back.")
+    handed_back: bool = Field(description="Whether that is likely to come before its end of life.")
+    probability_due: float | None = Field(description="That it ends by `due_by` and `term_end`.")
     cost: float | None = Field(description="The fleet's `pack_cost`.")
     probability_covered: float | None = Field(
-        description="The chance of a warranty claim that can still be made; `null` if unknown."
+        description="That it can be claimed when it is replaced; `null` if unknown."
     )
+    probability_covered_if_kept: float | None = Field(
+        description="That it can be claimed only if it is kept on past its end of life."
+    )
+    in_cover: bool | None = Field(description="As in its warranty.")
+    own_terms: bool = Field(description="Whether it has warranty terms of its own.")
     cover_ends_on: date | None = Field(description="When its warranty ends or ended.")
     warnings: list[str] = Field(description="The codes of its warnings, such as `silent`.")
     stale: bool = Field(description="Whether these figures lag the battery's data.")
@@ -86,73 +102,80 @@ class CoverPage(BaseModel):
     next_cursor: str | None = Field(description="The next page's `cursor`; `null` on the last.")
 
 
-class _Members(NamedTuple):
-    rows: Sequence[Row[Any]]
-    risks: list[Warranty]
-    pack_cost: float | None
-    next_cursor: str | None
-
-
-def due(database: Database, access: Access, fleet: str, query: DueQuery) -> DuePage:
+def due(database: Database, access: Access, fleet: str | None, query: DueQuery) -> DuePage:
+    """With no `fleet`, of all that the key may see."""
     wanted = BatteryQuery(fleet=fleet, sort="eol_date", due_by=query.due_by)
-    members = _members(database, access, wanted, query, WarrantyQuery())
-    items = [
-        DueBattery(
-            **{name: each for name, each in read.view(row._mapping) if name in _FROM_VIEW},
-            battery_id=row.id,
-            probability_due=_chance_due(row, query.due_by),
-            cost=members.pack_cost,
-            probability_covered=None if risk.in_cover is None else chance_covered(risk),
-            cover_ends_on=risk.ends_on,
-        )
-        for row, risk in zip(members.rows, members.risks, strict=True)
-    ]
-    return DuePage(items=items, next_cursor=members.next_cursor)
+    kept = [listing.is_kept_to_its_end(start_of(today()))] if query.due_by else []
+    rows, settings, next_cursor = _members(database, access, wanted, query, *kept)
+    items = [_due(row, Pack.of(row, settings, _AS_NOW), query.due_by) for row in rows]
+    return DuePage(items=items, next_cursor=next_cursor)
 
 
 def covered(database: Database, access: Access, fleet: str, query: CoverQuery) -> CoverPage:
-    members = _members(database, access, BatteryQuery(fleet=fleet), query, query)
-    return CoverPage(items=members.risks, next_cursor=members.next_cursor)
+    rows, settings, next_cursor = _members(database, access, BatteryQuery(fleet=fleet), query)
+    saved, price = (settings[fleet].get(name) for name in ("warranty", "pack_cost"))
+    summaries = (row._asdict() for row in rows)
+    items = [claims.judge(s, claims.terms_of(s, saved, query), query, price) for s in summaries]
+    return CoverPage(items=items, next_cursor=next_cursor)
 
 
-def as_csv(database: Database, access: Access, fleet: str, query: DueQuery | CoverQuery) -> bytes:
+def as_csv(
+    database: Database, access: Access, fleet: str | None, query: DueQuery | CoverQuery
+) -> bytes:
     def rows() -> Iterator[dict[str, Any]]:
         step = query.model_copy(update={"limit": query.limit or _CSV_STEP})
         while True:
             page = (
                 due(database, access, fleet, step)
                 if isinstance(step, DueQuery)
-                else covered(database, access, fleet, step)
+                else covered(database, access, fleet or "", step)
             )
             yield from (item.model_dump() for item in page.items)
             if query.limit or page.next_cursor is None:
                 return
             step.cursor = page.next_cursor
 
-    return models_csv(DueBattery if isinstance(query, DueQuery) else Warranty, rows(), "battery_id")
+    if isinstance(query, DueQuery):
+        return models_csv(DueBattery, rows(), "battery_id")
+    trial = ({"trial_terms": query.trial} if query.trial else {}) | trial_columns(query)
+    return models_csv(Warranty, rows(), "battery_id", **trial)
 
 
 def _members(
-    database: Database, access: Access, wanted: BatteryQuery, paging: Paging, asked: WarrantyQuery
-) -> _Members:
-    fleet = wanted.fleet or ""
-    access.require_fleet(fleet)
+    database: Database, access: Access, wanted: BatteryQuery, paging: Paging, *more: Condition
+) -> tuple[list[Row[Any]], SettingsByFleet, str | None]:
+    if wanted.fleet is not None:
+        access.require_part_of(wanted.fleet)
     wanted.limit, wanted.cursor = paging.limit or _PAGE_SIZE, paging.cursor
+    wanted.label = paging.label
     with database.read() as connection:
-        found, next_cursor = read.find_page(connection, access, wanted)
-        if not found:
-            fleet_tallies(connection, access, fleet)  # refuses a fleet that does not exist
-        rows = listing.with_fans(connection, [row["key"] for row in found])
-        settings = fleet_settings.find(connection, fleet).settings
-    summaries = [row._asdict() for row in rows]
-    saved = settings.get("warranty")
-    risks = [claims.judge(each, claims.terms_of(each, saved, asked)) for each in summaries]
-    return _Members(rows, risks, settings.get("pack_cost"), next_cursor)
+        rows, next_cursor = selection.page(connection, access, wanted, *more, fans=True)
+        if not rows:  # refuses a fleet that does not exist
+            tallies_of(connection, access, paging.scope(access, wanted.fleet))
+        settings = settings_by_fleet(connection, [wanted.fleet, *(row.fleet for row in rows)])
+    return rows, settings, next_cursor
 
 
-def _chance_due(row: Row[Any], day: date | None) -> float | None:
-    if day is None:
-        return None
-    if row.status == "end_of_life":
-        return 1.0
-    return round(float(ndtr(scores_by([row], [end_of(day)]).item())), 6)
+def _due(row: Row[Any], pack: Pack, day: date | None) -> DueBattery:
+    view, cover = read.view(row._mapping), pack.cover
+    in_time = by_then = float(row.term_at is None or row.term_at >= start_of(today()))
+    if row.status == "ok":
+        in_time = ndtr(term_scores([row])).item()
+        if day:
+            by_then = min(ndtr(scores_by([row], [end_of(day)])).item(), in_time)
+    paid: list[float | None] = [None, None]
+    if cover and pack.payout:
+        chances = pack.payout.in_cover * np.minimum(pack.payout[1:], in_time)
+        paid = np.diff(chances, prepend=0).round(6).tolist()
+    return DueBattery(
+        **{name: getattr(view, name) for name in _FROM_VIEW},
+        battery_id=row.id,
+        handed_back=in_time < LIKELY,
+        probability_due=round(by_then, 6) if day else None,
+        cost=pack.price,
+        probability_covered=paid[0],
+        probability_covered_if_kept=paid[1],
+        in_cover=cover and cover.in_cover,
+        own_terms="warranty" in view.own_settings,
+        cover_ends_on=cover and cover.ends_on,
+    )

@@ -1,35 +1,49 @@
 """A fleet's replacements by calendar period, with their cost and the warranty's part of it."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
-from typing import Any
+from datetime import UTC, datetime, time, timedelta
+from typing import Any, Self
 
 import numpy as np
 from dateutil.relativedelta import relativedelta
 from pydantic import BaseModel, Field, model_validator
-from scipy.special import ndtri
+from scipy.special import ndtr
 from sqlalchemy import Row
 
 from app import limits
-from app.prognostics.analysis.counts import count_crossings
+from app.prognostics.analysis.counts import Draws
 from app.prognostics.arrays import Floats
+from app.services.core import figures
 from app.services.core.access import Access
+from app.services.core.fields import Day
+from app.services.core.figures import ForecastWarning
 from app.services.core.spreadsheet import models_csv
 from app.services.fleets import outlook
-from app.services.fleets.outlook import NONE, Count, Outlook, OutlookQuery, Period
-from app.services.fleets.summary import count_statuses, fleet_tallies
+from app.services.fleets.outlook import Cost, Count, Outlook, OutlookQuery, Period
+from app.services.fleets.summary import count_statuses, tallies_of
+from app.services.fleets.warnings import FleetWarning, gathered
 from app.services.forecasts import priority_sample
+from app.services.forecasts.future_duty import FutureDutyQuery
+from app.services.planning import bills
+from app.services.planning.bills import Bill, Packs
+from app.services.planning.packs import Pack, SettingsByFleet, settings_by_fleet
 from app.services.warranty import claims
-from app.services.warranty.claims import Saved, Warranty, WarrantyQuery
-from app.storage import aggregates, fleet_settings
+from app.storage import aggregates
 from app.storage.database import Database
-from app.storage.summaries import Scope
+
+Sample = tuple[Sequence[Row[Any]], Floats]
 
 _QUARTER = 3
 _COLUMNS = list(dict.fromkeys([*outlook.COLUMNS, *claims.COLUMNS]))
+_NO_PRICE = ForecastWarning(
+    code="no_pack_cost", message="Costs leave out the packs that have no fleet with a `pack_cost`."
+)
+_MIXED_CURRENCIES = ForecastWarning(
+    code="mixed_currencies", message="Prices in different currencies cannot be added up."
+)
 
 
-class PlanQuery(OutlookQuery):
+class PlanQuery(OutlookQuery, FutureDutyQuery):
     periods: int = Field(default=8, ge=1, le=outlook.MAX_PERIODS, description="How many periods.")
     period_length: int | None = Field(
         default=None,
@@ -37,11 +51,25 @@ class PlanQuery(OutlookQuery):
         le=limits.MAX_HORIZON,
         description="Months in a period, by default 3. With `unit=cycles`, cycles.",
     )
+    until: Day | None = Field(
+        default=None, description="In place of `periods`: up to the period that holds this day."
+    )
 
     @model_validator(mode="before")
     @classmethod
     def _in_months(cls, sent: Any) -> Any:
         return {**sent, "unit": sent.get("unit") or "months"} if sent.get("period_length") else sent
+
+    @model_validator(mode="after")
+    def _reaches_until(self) -> Self:
+        if self.until is None or self.unit == "cycles":
+            return self
+        self.periods = outlook.MAX_PERIODS
+        edges = self.edges(datetime.combine(figures.today(), time(), UTC))
+        self.periods = sum(edge.date() <= self.until for edge in edges)
+        if not 1 <= self.periods <= outlook.MAX_PERIODS:
+            raise ValueError(f"`until` must be from today to {edges[-1].date() - timedelta(1)}")
+        return self
 
     def edges(self, today: datetime) -> list[datetime]:
         """The first period is what is left of the present one, as budgets follow the calendar."""
@@ -51,29 +79,32 @@ class PlanQuery(OutlookQuery):
         return [today, *(start + relativedelta(months=step * length) for step in later)]
 
 
-class Cost(BaseModel):
-    """A number of packs times `pack_cost`."""
-
-    expected: float = Field(description="The mean.")
-    lower: float = Field(description="The interval's lower bound.")
-    upper: float = Field(description="The interval's upper bound.")
-
-
-class Bill(BaseModel):
-    """Some replacements, and who pays. Costs are `null` until the fleet has a `pack_cost`."""
-
-    count: Count = Field(description="The packs that reach end of life.")
-    cost: Cost | None = Field(description="Of them all.")
-    covered: Count = Field(description="Those that fall below the warranted SOH under cover.")
-    covered_cost: Cost | None = Field(description="Of those.")
-    net_cost: Cost | None = Field(description="Of the others, which the owner pays for.")
-
-
 class PlanPeriod(Bill, Period):
     """One period's replacements. The other unit's edges are `null`."""
 
     label: str = Field(description="Such as `2027 Q1`.")
     cumulative_cost: Cost | None = Field(description="Of `cumulative`.")
+    running_count: Count = Field(description="`cumulative`, and the packs that are due now.")
+    running_cost: Cost | None = Field(description="Of those: the figure to budget by.")
+
+
+class PlanChange(BaseModel):
+    """What `future_duty` adds to the means of `total`. Below 0, it is a saving."""
+
+    count: float = Field(description="To the packs.")
+    cost: float | None = Field(description="To their cost.")
+    covered_cost: float | None = Field(description="To what the warranty pays.")
+    net_cost: float | None = Field(description="To what the owner pays.")
+    present: Bill = Field(description="The total with no change.")
+
+    @classmethod
+    def between(cls, present: Bill, changed: Bill) -> Self:
+        def added(name: str) -> float | None:
+            before, after = getattr(present, name), getattr(changed, name)
+            return round(after.expected - before.expected, 2) if before else None
+
+        names = cls.model_fields.keys() - {"present"}
+        return cls.model_validate({name: added(name) for name in names} | {"present": present})
 
 
 class Plan(Outlook):
@@ -82,108 +113,122 @@ class Plan(Outlook):
     periods: list[PlanPeriod] = Field(  # type: ignore[assignment]
         description="Empty when they would cover no battery."
     )
-    fleet: str = Field(description="The fleet's name.")
-    pack_cost: float | None = Field(description="From the fleet's settings.")
+    fleet: str | None = Field(description="The fleet's name; `null` in `/v1/plan`.")
+    pack_cost: float | None = Field(description="From the fleet's settings; `null` if they differ.")
     currency: str | None = Field(description="Likewise.")
     stale: int = Field(description="How many batteries' stored figures lag their data.")
     now: Bill = Field(description="For those that are `due_now`.")
     total: Bill = Field(description="For those, and all the periods.")
+    what_if: PlanChange | None = Field(default=None, description="With `future_duty`.")
+    warnings: list[FleetWarning] = Field(description="Such as warranties that cannot be judged.")
 
 
-def of_fleet(database: Database, access: Access, fleet: str, query: PlanQuery) -> Plan:
-    scope = Scope(fleet)
+def of_fleet(database: Database, access: Access, fleet: str | None, query: PlanQuery) -> Plan:
+    """With no `fleet`, of all that the key may see."""
+    scope = query.scope(access, fleet)
     with database.read() as connection:
-        statuses = count_statuses(fleet_tallies(connection, access, fleet))
+        statuses = count_statuses(tallies_of(connection, access, scope))
         stale = aggregates.stale_by_fleet(connection, scope).total()
-        settings = fleet_settings.find(connection, fleet).settings
-        in_service, (worn, worn_weights) = priority_sample.draw_forecast(
+        samples = priority_sample.draw_forecast(
             connection, scope, statuses, _COLUMNS, outlook.SAMPLE_SIZE
         )
-    price, terms = settings.get("pack_cost"), settings.get("warranty")
-    ahead, rows, weights, scores = outlook.project(*in_service, statuses, query)
-    due = Count(expected=ahead.due_now, lower=ahead.due_now, upper=ahead.due_now)
-    _, now = _shares(worn, worn_weights, np.full((len(worn), 1), np.inf), terms, query.level)
-    each, later = _shares(rows, weights, scores, terms, query.level)
-    coming = ahead.periods[-1].cumulative if ahead.periods else NONE
-    periods = [
-        PlanPeriod(
-            **dict(period) | dict(_bill(price, period.count, *shares)),
-            label=_label(period, query.period_length or _QUARTER),
-            cumulative_cost=_cost(price, period.cumulative),
-        )
-        for period, shares in zip(ahead.periods, each, strict=True)
-    ]
-    return Plan(
-        **ahead.model_dump(exclude={"periods"}),
-        periods=periods,
-        fleet=fleet,
-        pack_cost=price,
-        currency=settings.get("currency"),
-        stale=stale,
-        now=_bill(price, due, *now),
-        total=_bill(price, due + coming, now[0] + later[0], now[1] + later[1]),
-    )
+        held = outlook.still_held(connection, scope, statuses)
+        fleets = [fleet] if fleet else [row.fleet for rows, _ in samples for row in rows]
+        settings = settings_by_fleet(connection, fleets)
+    plan = _plan(samples, held, settings, query)
+    plan.fleet, plan.stale = fleet, stale
+    if query.future_duty:
+        as_now: dict[str, Any] = {"future_duty": []}
+        if plan.periods and plan.unit == "cycles":
+            as_now["period_length"] = plan.periods[0].end_cycles
+        present = _plan(samples, held, settings, query.model_copy(update=as_now))
+        plan.what_if = PlanChange.between(present.total, plan.total)
+    return plan
 
 
-def as_csv(database: Database, access: Access, fleet: str, query: PlanQuery) -> bytes:
+def as_csv(database: Database, access: Access, fleet: str | None, query: PlanQuery) -> bytes:
     """A row for the packs that are due now, one for each period, and one for the total."""
     plan = of_fleet(database, access, fleet, query)
-    rows = [
-        plan.now.model_dump() | {"label": "Due now"},
-        *(period.model_dump() for period in plan.periods),
-        plan.total.model_dump() | {"label": "Total"},
-    ]
-    return models_csv(PlanPeriod, rows, first="label", currency=plan.currency)
+
+    def row(label: str, bill: Bill) -> dict[str, Any]:
+        dump = bill.model_dump()
+        return dump | {"label": label, "running_count": dump["count"], "running_cost": dump["cost"]}
+
+    periods = (period.model_dump() for period in plan.periods)
+    rows = [row("Due now", plan.now), *periods, row("Total", plan.total)]
+    notes = trial_columns(query) | {"warnings": " ".join(each.message for each in plan.warnings)}
+    return models_csv(PlanPeriod, rows, first="label", currency=plan.currency, **notes)
 
 
-def chance_covered(risk: Warranty) -> float:
-    """A claim that has lapsed pays for nothing."""
-    return (risk.probability or 0.0) if risk.in_cover else 0.0
+def trial_columns(query: FutureDutyQuery) -> dict[str, str]:
+    """For a file to say that it rests on something that is only tried."""
+    since = [f"from {query.future_from}"] if query.future_from else []
+    return {"trial_duty": " ".join(query.future_duty + since)} if query.future_duty else {}
 
 
-def _shares(
-    rows: Sequence[Row[Any]], weights: Floats, scores: Floats, saved: Saved, level: float
-) -> tuple[list[tuple[Count, Count]], tuple[Count, Count]]:
-    """The replacements that are covered and those that are not: in each period, and in all.
+def _plan(
+    samples: Sequence[Sample], statuses: dict[str, int], settings: SettingsByFleet, query: PlanQuery
+) -> Plan:
+    packs = {row.id: Pack.of(row, settings, query) for rows, _ in samples for row in rows}
+    (in_service, weights), (worn, worn_weights) = samples
+    ahead = outlook.project([packs[row.id].row for row in in_service], weights, statuses, query)
+    this_morning = figures.start_of(figures.today())
+    held = np.array([row.term_at is None or row.term_at >= this_morning for row in worn], float)
 
-    One forecast error decides both when a pack ends and whether it makes a claim, so a pack
-    is covered and due by some date if its normal score is below the lower of the two.
-    """
-    if not rows:
-        return [], (NONE, NONE)
-    query, chances = WarrantyQuery(), np.zeros((len(rows), 1))
-    for at, row in enumerate(rows):
-        if terms := claims.terms_of(summary := row._asdict(), saved, query):
-            chances[at] = chance_covered(claims.judge(summary, terms))
-    claim, shared = ndtri(chances), np.array([row.shared_error for row in rows])
-    (covered, all_covered), (others, all_others) = (
-        map(Count.each_of, counts)
-        for counts in (
-            count_crossings(np.minimum(scores, claim), shared, weights, level),
-            count_crossings(scores, shared, weights, level, since=claim),
+    def drawn(
+        rows: Sequence[Any], weights: Floats, *chances: Floats, seed: int
+    ) -> dict[str, Draws]:
+        payouts, prices = [packs[r.id].payout for r in rows], [packs[r.id].price for r in rows]
+        shared, (due, but_for_term) = np.array([row.shared_error for row in rows]), chances
+        sample = Packs(due, but_for_term, payouts, prices, shared, weights)
+        return bills.draw(sample, query.level, seed)
+
+    now = drawn(worn, worn_weights, held[:, None], np.ones((len(worn), 1)), seed=1)
+    chances = ndtr(ahead.scores), ndtr(ahead.scores_but_for_term)
+    later = drawn(ahead.rows, ahead.weights, *chances, seed=0)
+
+    prices = {each.get("pack_cost") for each in settings.values()}
+    currencies = {each["currency"] for each in settings.values() if each.get("currency")}
+    priced = bool(prices - {None}) and len(currencies) < 2
+
+    def billed(draws: dict[str, Draws], *, running: bool = True) -> list[Bill]:
+        return list(bills.bills(draws, query.level, priced=priced, running=running))
+
+    def warnings(pack: Pack) -> list[ForecastWarning]:
+        if pack.price is None:
+            return [*pack.warnings, _NO_PRICE] if priced else pack.warnings
+        return pack.warnings if priced else [*pack.warnings, _MIXED_CURRENCIES]
+
+    [due_now], running = billed(now), billed({name: later[name].plus(now[name]) for name in later})
+    periods = [
+        PlanPeriod(
+            **period.model_dump(exclude={"count", "cumulative"}),
+            **dict(own),
+            cumulative=so_far.count,
+            label=_label(period, query.period_length or _QUARTER),
+            cumulative_cost=so_far.cost,
+            running_count=with_now.count,
+            running_cost=with_now.cost,
         )
+        for period, own, so_far, with_now in zip(
+            ahead.outlook.periods, billed(later, running=False), billed(later), running, strict=True
+        )
+    ]
+    return Plan(
+        **ahead.outlook.model_dump(exclude={"periods"}),
+        periods=periods,
+        fleet=None,
+        pack_cost=next(iter(prices)) if priced and len(prices) == 1 else None,
+        currency=next(iter(currencies)) if len(currencies) == 1 else None,
+        stale=0,
+        now=due_now,
+        total=running[-1] if running else due_now,
+        warnings=gathered(
+            (row.id, weight, warnings(packs[row.id]))
+            for sample in samples
+            for row, weight in zip(*sample, strict=True)
+        ),
     )
-    return list(zip(covered, others, strict=True)), (all_covered[-1], all_others[-1])
-
-
-def _bill(price: float | None, count: Count, covered: Count, others: Count) -> Bill:
-    # Each mean is rounded to a hundredth of a pack, which is money: the parts must still add up.
-    paid = min(covered.expected, count.expected)
-    covered = covered.model_copy(update={"expected": paid})
-    others = others.model_copy(update={"expected": count.expected - paid})
-    return Bill(
-        count=count,
-        cost=_cost(price, count),
-        covered=covered,
-        covered_cost=_cost(price, covered),
-        net_cost=_cost(price, others),
-    )
-
-
-def _cost(price: float | None, count: Count) -> Cost | None:
-    if price is None:
-        return None
-    return Cost(**{bound: round(price * packs, 2) for bound, packs in count})
 
 
 def _label(period: Period, months: int) -> str:

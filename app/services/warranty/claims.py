@@ -2,34 +2,24 @@
 
 import datetime
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
-from dateutil.relativedelta import relativedelta
 from pydantic import BaseModel, Field
 
 from app import limits
 from app.prognostics.analysis.risk import risk_ahead, risk_behind
-from app.prognostics.arrays import CheckpointError
-from app.prognostics.results.quantiles import SohQuantiles
-from app.services.core.fields import Cycle, Fraction, Parameters
-from app.services.core.figures import (
-    SECONDS_PER_YEAR,
-    ForecastWarning,
-    age_years,
-    counts_calendar_days,
-    odometer_km,
-    to_date,
-)
-from app.services.forecasts.dated import stored_floats, stored_rate
+from app.services.core.fields import Cycle, Fraction
+from app.services.core.figures import ForecastWarning, age_years, odometer_km
+from app.services.forecasts.dated import DatedForecast, stored_floats
+from app.services.forecasts.future_duty import FutureDutyQuery
+from app.services.forecasts.stored import forecast_under
+from app.services.settings.battery import own_settings_of
+from app.services.warranty.cover import LIKELY, Cover, Limit, Summary, Terms, cover_of
 from app.storage.batteries import Battery
-from app.storage.summaries import fans, summaries
+from app.storage.summaries import BLOBS, summaries
 from app.storage.tables import batteries
 
-Limit = Literal["cycle", "date", "years", "odometer_km"]
-Summary = Mapping[str, Any]
 Saved = Mapping[str, float] | None  # a `warranty` setting
 
 NEEDS = {
@@ -41,24 +31,16 @@ NEEDS = {
 METERS = [column for column in summaries.c if column.name.startswith(("clock_", "odometer_"))]
 COLUMNS = [
     *METERS,
-    *(summaries.c[name] for name in ("id", "soh", "cycle", "shared_error", "warnings")),
+    *(summaries.c[name] for name in ("id", "fleet", "status", "soh", "cycle", "term_at")),
+    *(summaries.c[name] for name in ("shared_error", "warnings")),
     *(batteries.c[name] for name in ("in_service_at", "pending_since", "error")),
-    *(batteries.c[name] for name in ("warranty", "own_settings")),
-    fans.c.past,
-    fans.c.fan,
+    *(batteries.c[name] for name in ("eol_soh", "warranty", "own_settings")),
+    *BLOBS,
 ]
-_LIKELY = 0.5
+_AS_NOW = FutureDutyQuery()
 
 
-class Terms(NamedTuple):
-    soh: float
-    cycle: float | None = None
-    date: datetime.date | None = None
-    years: float | None = None
-    odometer_km: float | None = None
-
-
-class WarrantyQuery(Parameters):
+class WarrantyQuery(FutureDutyQuery):
     soh: Fraction | None = Field(
         default=None,
         description="The warranted SOH, a fraction. By default the saved one.",
@@ -87,12 +69,31 @@ class WarrantyQuery(Parameters):
         ends = (self.cycle, self.date, self.years, self.odometer_km)
         return ends if any(each is not None for each in ends) else None
 
+    @property
+    def trial(self) -> str:
+        """The terms that are tried in place of the saved ones, as they were sent."""
+        sent = {name: getattr(self, name) for name in Terms._fields}
+        pairs = (f"{name}={value}" for name, value in sent.items() if value is not None)
+        return " ".join(pair.removesuffix(".0") for pair in pairs)
+
     def over(self, saved: Saved) -> Terms | None:
         """Any limit that is asked for takes the place of all those saved."""
         if saved is None:
             return Terms(self.soh, *self.ends) if self.soh and self.ends else None
         ends = self.ends or (saved.get("cycles"), None, saved.get("years"), saved.get("km"))
         return Terms(self.soh or saved["soh"], *ends)
+
+
+class ClaimsChange(BaseModel):
+    """What `future_duty` adds to the claims that can still be made. Below 0, it takes some away."""
+
+    claims: float = Field(description="To their expected number.")
+    cost: float | None = Field(description="The same at the fleet's `pack_cost`.")
+
+    @classmethod
+    def of(cls, claims: float, pack_cost: float | None) -> "ClaimsChange":
+        cost = None if pack_cost is None else round(claims * pack_cost, 2)
+        return cls(claims=round(claims, 6), cost=cost)
 
 
 class Warranty(BaseModel):
@@ -107,19 +108,27 @@ class Warranty(BaseModel):
     ends_by: Limit | None = Field(description="The limit that is expected to come first.")
     cycles_left: float | None = Field(description="From the last reading to that limit, cycles.")
     stale: bool = Field(description="Whether these figures lag the battery's data.")
-    warnings: list[ForecastWarning] = Field(description="The limits that could not be applied.")
+    warnings: list[ForecastWarning] = Field(description="Such as a limit that cannot be judged.")
     in_cover: bool | None = Field(
-        default=None, description="Today, by the calendar and the last reading; `null` if unknown."
+        default=None, description="Whether that is more likely than not today; `null` if unknown."
     )
+    probability_in_cover: float | None = Field(
+        default=None, description="Today, from the distance that it has likely gone since."
+    )
+    probability_claimable: float | None = Field(
+        default=None, description="Of a claim from today on, which one that has lapsed is not."
+    )
+    own_terms: bool = Field(default=False, description="Whether it has terms of its own saved.")
+    what_if: ClaimsChange | None = Field(default=None, description="With `future_duty`.")
     ends_on: datetime.date | None = Field(
-        default=None, description="When cover ends or ended; for a distance, at its present pace."
+        default=None, description="When cover ends or ended; for a distance, at its present use."
     )
     km_left: float | None = Field(default=None, description="From the last reading to then, km.")
     age_years: float | None = Field(default=None, description="Today, from `in_service_at`.")
     odometer_km: float | None = Field(default=None, description="At the last reading.")
     current_soh: float | None = Field(default=None, description="Its SOH at the last reading.")
     worth_claiming: bool = Field(
-        default=False, description="In cover, and more likely than not to fall below in time."
+        default=False, description="Whether `probability_claimable` is a half or more."
     )
     claim_from: datetime.date | None = Field(
         default=None, description="If so, when it is expected to be below."
@@ -129,15 +138,23 @@ class Warranty(BaseModel):
     )
 
 
-class _End(NamedTuple):
-    cycles_left: float
-    spread: float
+class Payout(NamedTuple):
+    """The chances that a warranty pays for a pack. The default is of one that has none."""
+
+    in_cover: float = 0.0
+    when_replaced: float = 0.0
+    """Given that: of a claim on the day that it reaches end of life, or today if it has."""
+    if_kept: float = 0.0
+    """The same if it is kept on until it can be claimed."""
 
 
 def terms_of(summary: Summary, fleet_terms: Saved, query: WarrantyQuery) -> Terms | None:
     """Of a row of `COLUMNS`, whose copy of its fleet's terms may lag."""
-    own = "warranty" in (summary["own_settings"] or ())
-    return query.over(summary["warranty"] if own else fleet_terms)
+    return query.over(summary["warranty"] if _has_own_terms(summary) else fleet_terms)
+
+
+def _has_own_terms(summary: Summary) -> bool:
+    return "warranty" in (summary.get("own_settings") or ())
 
 
 def judge_saved(battery: Battery, summary: Summary) -> Warranty | None:
@@ -147,15 +164,17 @@ def judge_saved(battery: Battery, summary: Summary) -> Warranty | None:
 
 
 def with_settings(summary: Summary, battery: Battery) -> Summary:
-    return {
-        **summary,
-        "id": battery.id,
-        "in_service_at": battery.in_service_at,
-        "life": battery.life,
-    }
+    names = ("id", "in_service_at", "life")
+    settings = {name: getattr(battery, name) for name in names}
+    return {**summary, **settings, "own_settings": list(own_settings_of(battery))}
 
 
-def judge(summary: Summary, terms: Terms | None) -> Warranty:
+def judge(
+    summary: Summary,
+    terms: Terms | None,
+    future: FutureDutyQuery = _AS_NOW,
+    pack_cost: float | None = None,
+) -> Warranty:
     risk = Warranty(
         battery_id=summary["id"],
         soh=terms.soh if terms else None,
@@ -169,26 +188,20 @@ def judge(summary: Summary, terms: Terms | None) -> Warranty:
         odometer_km=odometer_km(summary),
         current_soh=summary.get("soh"),
         silent=",silent," in summary["warnings"],
+        own_terms=_has_own_terms(summary),
     )
     if terms is None:
         return risk
-    deadlines = _deadlines(summary, terms)
-    if passed := [at for at in deadlines.values() if at is not None and at <= time.time()]:
-        risk.in_cover, risk.ends_on = False, to_date(min(passed))
-    if (fan := _fan_of(summary)) is None:
+    dated, of_change = forecast_under(summary, future)
+    cover = cover_of(summary, terms, dated)
+    risk.warnings = [*warnings_of(cover), *of_change]
+    risk.ends_by, risk.ends_on = cover.ends_by, cover.ends_on
+    if (today := cover.chance_today) is not None:
+        risk.in_cover, risk.probability_in_cover = cover.in_cover, round(today, 6)
+    if dated is None or cover.end is None:
         return risk
-    ends: dict[Limit, _End] = {}
-    for limit, end in _ends(summary, terms, deadlines):
-        if end is not None:
-            ends[limit] = end
-        else:
-            code, needs = NEEDS[limit]
-            message = f"`{limit}` is ignored: it needs {needs}."
-            risk.warnings.append(ForecastWarning(code=code, message=message))
-    if not ends:
-        return risk
-    risk.ends_by = min(ends, key=ends.__getitem__)
-    left, spread = ends[risk.ends_by]
+
+    (left, spread), fan = cover.end, dated.quantiles
     if left < 0:
         past = stored_floats(summary["past"], 2)
         risk.status, chance = "expired", risk_behind(fan, terms.soh, past, summary["cycle"] + left)
@@ -196,61 +209,49 @@ def judge(summary: Summary, terms: Terms | None) -> Warranty:
         risk.status = "below" if summary["soh"] <= terms.soh else "in_warranty"
         chance = risk_ahead(fan, terms.soh, left, spread)
     risk.probability, risk.cycles_left = round(chance, 6), round(max(left, 0), 2)
-    risk.in_cover = left >= 0 and not passed
-    risk.ends_on = to_date(deadlines.get(risk.ends_by)) or _date_in(summary, left) or risk.ends_on
-    if odometer := stored_rate(summary, "odometer"):
-        risk.km_left = round(max(left, 0) * odometer.per_cycle)
-    if risk.in_cover and chance >= _LIKELY:
-        [until_below] = np.minimum(fan.passage(terms.soh, _LIKELY), left)
-        risk.worth_claiming, risk.claim_from = True, _date_in(summary, until_below)
+    if (km := dated.km_in(max(left, 0))) is not None:
+        risk.km_left = round(km)
+    if today is None:
+        return risk
+
+    risk.probability_claimable = round(today * chance, 6)
+    if risk.probability_claimable >= LIKELY:
+        [until_below] = fan.passage(terms.soh, LIKELY).tolist()
+        risk.worth_claiming, risk.claim_from = True, dated.date_in(min(until_below, left))
+    if future.future_duty and (as_now := judge(summary, terms).probability_claimable) is not None:
+        risk.what_if = ClaimsChange.of(risk.probability_claimable - as_now, pack_cost)
     return risk
 
 
-def _fan_of(summary: Mapping[str, Any]) -> SohQuantiles | None:
-    """A damaged one is left out until its battery's next refresh writes it again."""
-    with suppress(CheckpointError):
-        return SohQuantiles.loads(summary.get("fan") or b"")
-    return None
+def chance_covered(risk: Warranty) -> float:
+    """A claim that has lapsed, or that cannot be judged, counts for nothing."""
+    return risk.probability_claimable or 0.0
 
 
-def _date_in(summary: Summary, cycles: float) -> datetime.date | None:
-    clock = stored_rate(summary, "clock")
-    return to_date(clock.now + cycles * clock.per_cycle) if clock else None
+def warnings_of(cover: Cover) -> list[ForecastWarning]:
+    return [
+        ForecastWarning(
+            code=NEEDS[limit][0], message=f"`{limit}` cannot be judged: it needs {NEEDS[limit][1]}."
+        )
+        for limit in cover.unjudged
+    ]
 
 
-def _deadlines(summary: Summary, terms: Terms) -> dict[Limit, float | None]:
-    """The limits that are set on the calendar, in seconds since 1970."""
-    deadlines: dict[Limit, float | None] = {}
-    if terms.date is not None:
-        midnight = datetime.datetime.combine(terms.date, datetime.time(), datetime.UTC)
-        deadlines["date"] = midnight.timestamp()
-    if terms.years is not None:
-        start = summary["in_service_at"]
-        deadlines["years"] = None if start is None else _years_after(start, terms.years)
-    return deadlines
-
-
-def _years_after(seconds: float, years: float) -> float:
-    """Whole years end on the anniversary, however many leap days they hold."""
-    whole, part = divmod(years, 1)
-    start = datetime.datetime.fromtimestamp(seconds, datetime.UTC)
-    return (start + relativedelta(years=int(whole))).timestamp() + part * SECONDS_PER_YEAR
-
-
-def _ends(
-    summary: Summary, terms: Terms, deadlines: Mapping[Limit, float | None]
-) -> Iterator[tuple[Limit, _End | None]]:
-    """Each limit that is set, or None for one that this battery cannot be measured against."""
-
-    def reaching(meter: str, value: float | None) -> _End | None:
-        if value is None or (rate := stored_rate(summary, meter)) is None:
-            return None
-        return _End((value - rate.now) / rate.per_cycle, rate.spread)
-
-    if terms.cycle is not None:
-        left = terms.cycle - summary["cycle"]
-        yield "cycle", None if counts_calendar_days(summary) else _End(left, 0.0)
-    for limit, deadline in deadlines.items():
-        yield limit, reaching("clock", deadline)
-    if terms.odometer_km is not None:
-        yield "odometer_km", reaching("odometer", terms.odometer_km)
+def payout(
+    summary: Summary, soh: float, cover: Cover, dated: DatedForecast | None
+) -> Payout | None:
+    """For a row of `COLUMNS` that is warranted to `soh`. None if it cannot be judged."""
+    if cover.chance_today == 0:
+        return Payout()
+    if cover.chance_today is None or cover.end is None or dated is None:
+        return None
+    fan, today, eol_soh = dated.quantiles, dated.cycles_until(time.time()), summary["eol_soh"]
+    left, spread = cover.end
+    if summary["status"] == "ok" and soh >= eol_soh:
+        worn_in_time = risk_ahead(fan, eol_soh, max(left, today), spread)
+        return Payout(cover.chance_today, worn_in_time, worn_in_time)
+    if summary["term_at"] and dated.clock:
+        left = min(left, dated.cycles_until(summary["term_at"]))
+    below_today = risk_ahead(fan, soh, today)
+    below_in_time = max(risk_ahead(fan, soh, max(left, today), spread), below_today)
+    return Payout(cover.chance_today, below_today, below_in_time)

@@ -1,35 +1,33 @@
 """The warranty risk of a battery and of a fleet, on saved terms or on others."""
 
-from collections.abc import Iterator, Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 from scipy.special import ndtri
 
-from app.prognostics.analysis.counts import count_crossings
-from app.prognostics.arrays import Floats
+from app.prognostics.analysis.counts import Counts, count_crossings
+from app.services.batteries.query import LabelQuery
 from app.services.core.access import Access
 from app.services.core.errors import Invalid
 from app.services.core.fields import Fraction
-from app.services.core.figures import ForecastWarning
-from app.services.fleets.outlook import NONE, Count
-from app.services.fleets.summary import count_statuses, fleet_tallies
+from app.services.fleets.outlook import NONE, Cost, Count
+from app.services.fleets.summary import count_statuses, tallies_of
+from app.services.fleets.warnings import FleetWarning, gathered
 from app.services.forecasts import priority_sample
 from app.services.forecasts.stored import Derivation
 from app.services.settings.inheritance import read_battery
 from app.services.warranty import claims
-from app.services.warranty.claims import Limit as Limit
-from app.services.warranty.claims import Warranty, WarrantyQuery
+from app.services.warranty.claims import ClaimsChange, Warranty, WarrantyQuery
+from app.services.warranty.cover import Limit as Limit
 from app.storage import aggregates, fleet_settings
 from app.storage.database import Database
-from app.storage.summaries import Scope
 
 SAMPLE_SIZE = 2000
 
 
-class FleetWarrantyQuery(WarrantyQuery):
+class FleetWarrantyQuery(WarrantyQuery, LabelQuery):
     level: Fraction = Field(default=0.9, description="The chance that the interval holds.")
     limit: int = Field(default=20, ge=0, le=SAMPLE_SIZE, description="Length of each list.")
 
@@ -47,10 +45,14 @@ class FleetWarranty(BaseModel):
     claims: Count = Field(description="Those that fall below under cover, or already have.")
     probability: float | None = Field(description="Expected claims over `batteries`.")
     most_at_risk: list[Warranty] = Field(description="Those still under cover, likeliest first.")
-    warnings: list[ForecastWarning] = Field(description="The limits that could not be applied.")
-    in_cover: int = Field(default=0, description="How many of `batteries` are covered today.")
-    out_of_cover: int = Field(default=0, description="The rest of them.")
-    open_claims: Count = Field(default=NONE, description="`claims`, among those covered today.")
+    warnings: list[FleetWarning] = Field(description="Such as limits that cannot be judged.")
+    in_cover: int = Field(default=0, description="How many of all its batteries are covered today.")
+    out_of_cover: int = Field(default=0, description="How many are not.")
+    cover_unknown: int = Field(default=0, description="The rest: with no terms, or not judged.")
+    open_claims: Count = Field(default=NONE, description="The claims that can still be made.")
+    open_claims_cost: Cost | None = Field(default=None, description="At the fleet's `pack_cost`.")
+    currency: str | None = Field(default=None, description="From the fleet's settings.")
+    what_if: ClaimsChange | None = Field(default=None, description="With `future_duty`.")
     worth_claiming_count: int = Field(default=0, description="How many are `worth_claiming`.")
     worth_claiming: list[Warranty] = Field(
         default=[], description="The claims worth making, the first to lapse first."
@@ -65,39 +67,50 @@ def of_battery(
         if (terms := query.over(battery.warranty)) is None:
             raise _no_terms(query)
         derivation = Derivation(connection, battery)
-    return claims.judge(claims.with_settings(derivation.run().summary, battery), terms)
+        pack_cost = fleet_settings.find(connection, battery.fleet).settings.get("pack_cost")
+    summary = claims.with_settings(derivation.run().summary, battery)
+    # One battery's key does not see its fleet's price elsewhere.
+    return claims.judge(summary, terms, query, None if access.reach.battery_ids else pack_cost)
 
 
 def of_fleet(
     database: Database, access: Access, fleet: str, query: FleetWarrantyQuery
 ) -> FleetWarranty:
-    scope = Scope(fleet)
+    scope = query.scope(access, fleet)
     with database.read() as connection:
-        statuses = count_statuses(fleet_tallies(connection, access, fleet))
+        statuses = count_statuses(tallies_of(connection, access, scope))
         stale = aggregates.stale_by_fleet(connection, scope).total()
-        saved = fleet_settings.find(connection, fleet).settings.get("warranty")
-        strata = priority_sample.draw_forecast(
-            connection, scope, statuses, claims.COLUMNS, SAMPLE_SIZE
-        )
+        settings = fleet_settings.find(connection, fleet).settings
+        strata = [
+            priority_sample.draw(
+                connection, scope, status, claims.COLUMNS, total=total, size=SAMPLE_SIZE
+            )
+            for status, total in statuses.items()
+        ]
+    saved, price, size = settings.get("warranty"), settings.get("pack_cost"), sum(statuses.values())
     rows = [row._asdict() for stratum, _ in strata for row in stratum]
     weights = np.concatenate([weights for _, weights in strata])
     terms, usual = [claims.terms_of(row, saved, query) for row in rows], query.over(saved)
     if usual is None and not any(terms):
         raise _no_terms(query)
-    risks = [claims.judge(row, own) for row, own in zip(rows, terms, strict=True)]
-    chances = np.array([risk.probability for risk in risks], float)
-    shared = np.array([row["shared_error"] for row in rows])
+    risks = [claims.judge(row, own, query, price) for row, own in zip(rows, terms, strict=True)]
+    shared = np.array([row["shared_error"] for row in rows], float)
 
-    def claimed(among: NDArray[np.bool_]) -> Count:
-        if not among.any():
-            return NONE
-        scores = ndtri(chances[among, None])
-        _, counts = count_crossings(scores, shared[among], weights[among], query.level)
-        return Count.each_of(counts)[0]
+    def total(values: list[Any]) -> float:
+        return float(weights @ np.nan_to_num(np.array(values, float)))
 
-    known = ~np.isnan(chances)
-    open_now = known & np.array([risk.in_cover for risk in risks], bool)
-    judged, in_cover = round(weights[known].sum()), round(weights[open_now].sum())
+    def claimed(chances: list[float | None]) -> Counts:
+        scores = ndtri(np.nan_to_num(np.array(chances, float)))[:, None]
+        at = scores[:, 0] > -np.inf
+        if not at.any():
+            return Counts(*np.zeros((3, 1)))
+        return count_crossings(scores[at], shared[at], weights[at], query.level)[1]
+
+    chances = [risk.probability for risk in risks]
+    judged = round(total([chance is not None for chance in chances]))
+    covered, ended = (round(total([r.in_cover is each for r in risks])) for each in (True, False))
+    still_open = claimed([claims.chance_covered(risk) for risk in risks])
+    added = total([risk.what_if and risk.what_if.claims for risk in risks])
     under_cover = [risk for risk in risks if risk.status in ("in_warranty", "below")]
     under_cover.sort(key=lambda risk: (-(risk.probability or 0), risk.battery_id))
     worth = [risk for risk in under_cover if risk.worth_claiming]
@@ -107,17 +120,27 @@ def of_fleet(
         soh=usual.soh if usual else query.soh,
         level=query.level,
         batteries=judged,
-        left_out=sum(statuses.values()) - judged,
-        sampled=len(rows) < statuses["ok"] + statuses["end_of_life"],
+        left_out=size - judged,
+        sampled=len(rows) < size,
         stale=stale,
-        claims=claimed(known),
-        probability=round(float(weights[known] @ chances[known]) / judged, 6) if judged else None,
+        claims=Count.each_of(claimed(chances))[0],
+        probability=round(total(chances) / judged, 6) if judged else None,
         most_at_risk=under_cover[: query.limit],
-        warnings=list(_fleet_warnings(risks, weights)),
-        in_cover=in_cover,
-        out_of_cover=judged - in_cover,
-        open_claims=claimed(open_now),
-        worth_claiming_count=round(weights @ [risk.worth_claiming for risk in risks]),
+        warnings=gathered(
+            (risk.battery_id, weight, risk.warnings)
+            for risk, weight in zip(risks, weights, strict=True)
+            if risk.in_cover is not False
+        ),
+        in_cover=covered,
+        out_of_cover=ended,
+        cover_unknown=max(size - covered - ended, 0),
+        open_claims=Count.each_of(still_open)[0],
+        open_claims_cost=None
+        if price is None
+        else Cost.each_of(Counts(*(price * each for each in still_open)))[0],
+        currency=settings.get("currency"),
+        what_if=ClaimsChange.of(added, price) if query.future_duty else None,
+        worth_claiming_count=round(total([risk.worth_claiming for risk in risks])),
         worth_claiming=worth[: query.limit],
     )
 
@@ -130,11 +153,3 @@ def _no_terms(query: WarrantyQuery) -> Invalid:
         else "Say when cover ends: add `cycle`, `date`, `years` or `odometer_km`. ",
     )
     return Invalid("".join(faults) + "Or save a `warranty` in the fleet's or battery's settings.")
-
-
-def _fleet_warnings(risks: Sequence[Warranty], weights: Floats) -> Iterator[ForecastWarning]:
-    for limit, (code, needs) in claims.NEEDS.items():
-        lacking = [any(warning.code == code for warning in risk.warnings) for risk in risks]
-        if count := round(weights[np.array(lacking, bool)].sum()):
-            message = f"`{limit}` is ignored for {count:,} of the batteries: it needs {needs}."
-            yield ForecastWarning(code=code, message=message)
