@@ -31,7 +31,8 @@ def figure(item, name, bound="estimate"):
 def urgency(item):
     if item["status"] == "end_of_life":
         return 0, figure(item, "soh"), item["id"]
-    return 1, figure(item, "rul", "lower"), item["id"]
+    # The vans were all read today and do a cycle a day, so their dates go as their cycles do.
+    return 1 if item["eol_date"] else 2, figure(item, "rul", "lower"), item["id"]
 
 
 @pytest.mark.parametrize("sort", ["id", "soh", "-soh", "rul", "-rul", "urgency"])

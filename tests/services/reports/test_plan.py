@@ -37,9 +37,12 @@ def test_the_total_is_every_pack_at_its_price(client):
     assert (plan["due_now"], plan["now"]["cost"]["expected"]) == (2, 2 * PACK_COST)
     assert plan["total"]["count"]["expected"] == pytest.approx(packs, abs=0.5)
     for bill in (plan["total"], *plan["periods"]):
-        assert bill["cost"] == pytest.approx({b: n * PACK_COST for b, n in bill["count"].items()})
+        count, cost = bill["count"], bill["cost"]
+        assert round(cost["expected"] / PACK_COST, 2) == count["expected"]
+        assert cost["lower"] == min(count["lower"] * PACK_COST, cost["expected"])
+        assert cost["upper"] == max(count["upper"] * PACK_COST, cost["expected"])
         parts = bill["covered_cost"]["expected"] + bill["net_cost"]["expected"]
-        assert parts == pytest.approx(bill["cost"]["expected"], abs=0.01)
+        assert abs(round(100 * (parts - cost["expected"]))) <= 1  # each is rounded to a cent
 
 
 def test_the_warranty_pays_only_for_claims_that_can_still_be_made(client):

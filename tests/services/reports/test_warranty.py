@@ -1,4 +1,4 @@
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
@@ -118,7 +118,11 @@ def test_saved_terms_serve_where_none_are_given(client):
     assert risk(client, "van-100", soh=0.6) == risk(client, "van-100", **spelt_out | {"soh": 0.6})
     assert risk(client, "van-100", cycle=900)["cycles_left"] == 800
     van = risk(client, "van-100")
-    assert (van["ends_by"], van["ends_on"], van["in_cover"]) == ("odometer_km", in_days(120), True)
+    assert (van["ends_by"], van["in_cover"]) == ("odometer_km", True)
+    last = datetime.fromisoformat(Battery(client, "van-100").view()["last_reading_at"])
+    assert van["cycles_left"] == pytest.approx(120, abs=0.1)
+    days = {(last + timedelta(van["cycles_left"], hours=off)).date() for off in (-1, 1)}
+    assert date.fromisoformat(van["ends_on"]) in days
     assert (van["odometer_km"], van["km_left"]) == (100 * KM_PER_CYCLE, 120 * KM_PER_CYCLE)
     assert in_days(80) < van["claim_from"] < in_days(120)
     refused(client.get("/v1/batteries/twin-a/warranty"), 422, "save a `warranty`")
@@ -128,9 +132,11 @@ def test_a_fleet_tells_open_claims_from_those_that_lapsed(client):
     fleet = claims(client, "vans")
     listed = succeeded(client.get("/v1/fleets/vans/warranty/batteries"))["items"]
     assert [each["battery_id"] for each in listed if each["in_cover"] is False] == ["van-230"]
-    assert (fleet["in_cover"], fleet["out_of_cover"]) == (fleet["batteries"] - 1, 1)
+    assert [fleet[name] for name in ("in_cover", "out_of_cover", "cover_unknown")] == [9, 1, 3]
+    [undated] = [each for each in fleet["warnings"] if each["setting"] == "in_service_at"]
+    assert undated["battery_ids"] == ["van-fast", "van-new", "van-unborn"]
     lapsed = fleet["claims"]["expected"] - fleet["open_claims"]["expected"]
-    assert lapsed == pytest.approx(1, abs=0.03)
+    assert lapsed == pytest.approx(2, abs=0.03)  # and van-fast's, whose age is unknown
     worth = fleet["worth_claiming"]
     assert [each["battery_id"] for each in worth[:3]] == ["van-215", "van-190", "van-180"]
     assert worth[0] in listed
