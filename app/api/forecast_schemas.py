@@ -74,7 +74,6 @@ class Forecast(BaseModel):
 
     battery_id: str = Field(description="The battery's name.")
     life: int = Field(description="The pack's life, from 1.")
-    replaced: bool = Field(description="Whether a later pack has taken this one's place.")
     method: str = Field(description="The method that was used.")
     kind: Kind | None = Field(description="What it was taken for; the setting `kind` overrules it.")
     soh_source: Literal["reported", "charges"] = Field(description="The side that weighs more.")
