@@ -211,3 +211,19 @@ def test_an_unstored_history_is_answered_as_a_stored_one_in_its_fleet(client, na
 )
 def test_a_bad_history_is_refused_as_it_would_be_when_posted(sqlite_client, history, status, words):
     refused(sqlite_client.post("/v1/forecasts", json=history), status, *words)
+
+
+def test_a_vehicle_with_an_age_and_no_readings_gets_its_fleets_forecast(sqlite_client, name):
+    born = (datetime.now(UTC) - timedelta(1461)).isoformat()
+    unread = Battery(sqlite_client, name, in_service_at=born, fleet=name)
+    typical = unread.forecast(future_duty="temperature_c=30")
+    assert (typical["status"], typical["readings"]) == ("ok", 0)
+    assert "no_readings" in codes(typical)
+    assert typical["what_if"]["years"] < 0
+    for place in range(6):
+        Battery(sqlite_client, f"{name}-{place}", van_rows(0.06), **VAN, fleet=name)
+    settle(sqlite_client)
+    soh = unread.forecast()["soh"]
+    assert soh["lower"] < 0.8417 < soh["upper"]  # 6 points times 4 ** 0.7
+    assert soh["estimate"] == pytest.approx(0.8417, abs=0.03)
+    assert unread.forecast(method="ai-pf")["status"] == "insufficient_data"

@@ -61,7 +61,6 @@ def reply_of(life: TrackedLife, fleet: FleetFacts, query: ForecastQuery) -> dict
     return {
         "battery_id": battery.id,
         "life": life.life,
-        "replaced": life.life < battery.life,
         "method": life.method,
         "soh_source": life.heavier_source(prediction),
         "status": status_of(prediction, eol_soh),
@@ -97,7 +96,7 @@ class _Telling:
         """Returns what the change is worth."""
         tracker, present, clock = self._life.tracker, self.prediction, self._clock
         own, change = tracker.evidence(), self._query.duty_change(clock)
-        if own is None or change is None or clock is None or present.kind != "vehicle":
+        if change is None or clock is None or present.kind != "vehicle":
             raise Invalid(
                 "`future_duty` needs a vehicle with dated readings, and this battery is not one. "
                 "Leave it out, or set `kind` and send `timestamp`."
@@ -112,7 +111,7 @@ class _Telling:
             change,
             clock,
             eol_soh=self._eol_soh,
-            age_years=own.age * SECONDS_PER_DAY / SECONDS_PER_YEAR,
+            age_years=(own.age if own else present.cycle) * SECONDS_PER_DAY / SECONDS_PER_YEAR,
             pack_cost=fleet.pack_cost,
             currency=fleet.currency,
         ).model_dump()

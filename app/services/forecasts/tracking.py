@@ -18,10 +18,13 @@ from app.prognostics.fade.siblings import (
     Siblings,
 )
 from app.prognostics.inputs.readings import MIN_READINGS, Readings
+from app.prognostics.methods import DEFAULT_METHOD
+from app.prognostics.methods.unread import predict_unread
 from app.prognostics.results.prediction import Prediction
 from app.prognostics.tracker import Tracker
 from app.prognostics.warnings import ForecastWarning
 from app.services.core.fields import CAPACITY_UNITS
+from app.services.core.figures import start_of, today
 from app.services.core.lives import Lives
 from app.services.core.requeue import requeue_if_slow
 from app.services.forecasts.inputs import Cleaned, Watermark, rest_of_life, whole_life
@@ -114,8 +117,8 @@ class TrackedLife:
             self._resume(_load(connection, lives, life, _Progress(), until), None)
         requeue_if_slow(method, len(self._unseen))
 
-        present = life == self.battery.life and until is None
-        self.hearing = last_seen_of(connection, self.battery) if present else None
+        self._present = life == self.battery.life and until is None
+        self.hearing = last_seen_of(connection, self.battery) if self._present else None
 
     def _resume(self, loaded: _Loaded, saved: Checkpoint | None) -> None:
         """Raises `CheckpointError` if the checkpoint is old, damaged or made for other settings."""
@@ -143,6 +146,9 @@ class TrackedLife:
         return outdated
 
     def predict(self, siblings: Siblings, *, raw: bool = False) -> Prediction | None:
+        """A vehicle with an age and no readings is taken for one of its fleet or type."""
+        if self._present and not self.tracker.count and self.method == DEFAULT_METHOD:
+            return predict_unread(self.profile, start_of(today()) / 3600, siblings)
         return self.tracker.predict(siblings, raw=raw)
 
     def heavier_source(self, prediction: Prediction | None) -> Literal["reported", "charges"]:
