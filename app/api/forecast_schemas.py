@@ -79,6 +79,7 @@ class Forecast(BaseModel):
     soh_source: Literal["reported", "charges"] = Field(description="The side that weighs more.")
     status: Status = Field(description="`end_of_life` is judged by the trend, not by one reading.")
     as_of_cycle: float | None = Field(description="The cycle of the last reading used.")
+    counts_days: bool = Field(description="Whether its cycles are only days.")
     readings: int = Field(description="Readings up to that cycle, outliers included.")
     level: float = Field(description="The chance that each interval holds the truth.")
     eol_soh: float = Field(description="The SOH at which life ends.")

@@ -226,4 +226,5 @@ def test_a_vehicle_with_an_age_and_no_readings_gets_its_fleets_forecast(sqlite_c
     soh = unread.forecast()["soh"]
     assert soh["lower"] < 0.8417 < soh["upper"]  # 6 points times 4 ** 0.7
     assert soh["estimate"] == pytest.approx(0.8417, abs=0.03)
+    assert unread.forecast(eol_soh=0.95)["status"] == "ok"
     assert unread.forecast(method="ai-pf")["status"] == "insufficient_data"

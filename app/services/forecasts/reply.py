@@ -45,7 +45,9 @@ class FleetFacts(NamedTuple):
 def status_of(prediction: Prediction | None, eol_soh: float) -> Status:
     if prediction is None:
         return "insufficient_data"
-    return "end_of_life" if prediction.is_worn_out(eol_soh) else "ok"
+    # Only a pack's own readings can retire it.
+    read = all(each.code != "no_readings" for each in prediction.findings)
+    return "end_of_life" if read and prediction.is_worn_out(eol_soh) else "ok"
 
 
 def reply_of(life: TrackedLife, fleet: FleetFacts, query: ForecastQuery) -> dict[str, Any]:
@@ -65,6 +67,8 @@ def reply_of(life: TrackedLife, fleet: FleetFacts, query: ForecastQuery) -> dict
         "soh_source": life.heavier_source(prediction),
         "status": status_of(prediction, eol_soh),
         "as_of_cycle": tracker.last_cycle,
+        "counts_days": life.profile.cycle_source == "days"
+        or bool(prediction and not tracker.count),
         "readings": tracker.count,
         "level": query.level,
         "eol_soh": eol_soh,
