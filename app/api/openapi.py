@@ -48,7 +48,24 @@ def complete(document: dict[str, Any]) -> dict[str, Any]:
                 statuses += [400, 413, 415, 422]
             shared = {str(status): reply for status, reply in problems(*statuses).items()}
             operation["responses"] = dict(sorted((operation["responses"] | shared).items()))
+    _name_enums(document)
     return document
+
+
+def _name_enums(node: Any) -> None:
+    """Client generators name an enum's members in capitals, in which `mWh` and `MWh` collide."""
+    if isinstance(node, dict):
+        if isinstance(values := node.get("enum"), list):
+            names = [str(each).upper() for each in values]
+            if len(set(names)) < len(names):
+                node["x-enum-varnames"] = [
+                    f"{name}_{place}" if name in names[:place] else name
+                    for place, name in enumerate(names)
+                ]
+        node = list(node.values())
+    if isinstance(node, list):
+        for each in node:
+            _name_enums(each)
 
 
 def _describe_defaults(schema: dict[str, Any]) -> None:
