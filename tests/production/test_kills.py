@@ -20,16 +20,16 @@ from tests.production.respawner import KILLED, RESPAWNER, kill_and_restart
 from tests.production.traffic import Traffic
 from tests.servers import settle, wait_for
 
-KILLS = 10  # benchmarks/soak.py makes a thousand
+KILLS = 20  # benchmarks/soak.py makes a thousand
 
 
 @pytest.mark.slow("sqlite")
-def test_ten_kills_lose_nothing_acknowledged_and_split_no_batch(start_server, database_url):
+def test_twenty_kills_lose_nothing_acknowledged_and_split_no_batch(start_server, database_url):
     server = start_server(database_url, command=(*RESPAWNER, "serve"))
     traffic, pauses = Traffic(server), random.Random(0)
     for kills in range(1, KILLS + 1):
         # Most kills come before the refresh has had time to start, so some wait for it.
-        if kills == KILLS // 2:
+        if kills % 10 == 0:
             wait_for(lambda: "the refresh started" in server.log.rpartition(KILLED)[2])
         with traffic.flowing():
             traffic.await_more(200, 6)
