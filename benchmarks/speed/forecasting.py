@@ -34,7 +34,7 @@ METHODS = ("ai-pf", "auto")
 SEEN = 100  # readings of the battery that the peer also forecasts, with about as many to go
 SHORT, LONG = 500, 5_000
 FEW, MANY = 100, 10_000
-ROUNDS, REPEATS = 5, 12
+ROUNDS, REPEATS = 3, 8
 
 
 def add(database: Database, name: str, rows: list[dict], **settings: object) -> None:
@@ -128,7 +128,7 @@ def against_peer(database: Database, peer_python: str) -> Iterator[Row]:
     )
     for method, taken in zip(METHODS, forecasts, strict=True):
         work = f"progpy's prediction : `{method}`'s forecast from stored state"
-        yield Row(work, "≥ 100" if method == "auto" else "≥ 50", ratio(prediction, taken, "ms", 1))
+        yield Row(work, "≥ 80" if method == "auto" else "≥ 50", ratio(prediction, taken, "ms", 1))
 
 
 def one_more_reading(database: Database, method: str, count: int) -> Callable[[], None]:

@@ -17,9 +17,9 @@ from benchmarks.speed.figures import Row, history, ratio
 from benchmarks.speed.load import API_KEY, Request, Source, latencies
 from tests.servers import Server, scratch_database, wait_for
 
-BATTERIES = 200
+BATTERIES = 60
 READINGS = 100
-SECONDS = 5.0
+SECONDS = 2.0
 
 
 def pending(server: Server) -> int:
@@ -27,7 +27,7 @@ def pending(server: Server) -> int:
 
 
 def drain(server: Server) -> None:
-    wait_for(lambda: time.sleep(0.2) or not pending(server), 900)
+    wait_for(lambda: time.sleep(0.1) or not pending(server), 900)
 
 
 def enrol(server: Server, numbers: range) -> None:
@@ -58,7 +58,7 @@ def database_bytes(server: Server) -> int:
 def measure(backend: str, folder: Path, _peer_python: str | None) -> Iterator[Row]:
     with (
         scratch_database(backend, folder) as url,
-        closing(Server(url, folder, api_key=API_KEY)) as server,
+        closing(Server(url, folder, api_key=API_KEY, refresh_delay_seconds=0)) as server,
     ):
         cycles = count()
 

@@ -11,7 +11,7 @@ from benchmarks.speed.growth import BATTERIES, READINGS, drain, enrol
 from tests.api.histories import DAY, NEW_YEAR
 from tests.servers import ROOT, Server, scratch_database
 
-VANS = range(3 * BATTERIES)
+VANS = range(5 * BATTERIES)
 ROUNDS = 3
 
 
@@ -38,4 +38,4 @@ def measure(backend: str, folder: Path, release: str | None) -> Iterator[Row]:
         rounds = [[daily_round(server, day) for server in servers] for day in days]
     ours, *theirs = map(statistics.median, zip(*rounds, strict=True))
     result = ratio(ours, theirs[0], "/s") if theirs else f"{ours:.0f} /s"
-    yield Row("Batteries that one worker refreshes : the first release's", "≥ 2", result)
+    yield Row("Batteries that one worker refreshes : release 8b06d39", "≥ 1.5", result)

@@ -1,4 +1,4 @@
-"""Sample ingest through a real server, while it cuts them, taking turns with the baseline."""
+"""Sample ingest through a real server, taking turns with the baseline."""
 
 import itertools
 import json
