@@ -70,8 +70,8 @@ def test_a_gap_does_not_change_the_capacity(unseen):
     assert missing == (0 if unseen == "the same current" else 15)
 
 
-def test_a_short_pause_joins_and_a_long_one_parts():
-    van = Van().drive(10).charge(30).park(0.2).charge(50).park(1).charge(70).sleep(1).charge(90)
+def test_a_pause_joins_unless_it_lasts_for_hours():
+    van = Van().drive(10).charge(30).park(1.5).charge(50).park(2.5).charge(70).sleep(5).charge(90)
     assert [each.soc_end_percent for each in charges_in(van.rows)] == [50, 70, 90]
 
 
