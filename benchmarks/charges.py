@@ -23,8 +23,7 @@ from app.storage.database import Database
 from app.storage.schema import open_database
 from benchmarks.measured import shared_dir, yardstick
 from benchmarks.tables import print_table
-from tests.api.histories import NEW_YEAR
-from tests.charging import PACK_KWH, charges
+from tests.charging import LONG_AGO, PACK_KWH, charges
 
 # Rated capacity, and the median of a plain count over charges of 25 points or more, in Ah.
 MEASURED = {"car_01": (150.0, 138.7), "bus_08": (645.0, 591.3)}
@@ -90,7 +89,7 @@ def simulated(database: Database, method: str, every: int) -> Iterator[list[obje
             options = {field: at[field].round() for field in ("temperature_c", "odometer_km")}
             options |= meter(np.linspace(0, 1, len(days)), at["temperature_c"], rng)
             rows = charges(days, at["true_soh"], rng, slope=rng.uniform(0, 0.2), **options)
-            settings = {"rated_capacity_kwh": PACK_KWH, "in_service_at": NEW_YEAR, "method": method}
+            settings = {"rated_capacity_kwh": PACK_KWH, "in_service_at": LONG_AGO, "method": method}
             soh = soh_now(database, f"{name} {title}", CHARGES, rows, **settings)
             outcomes.append([soh[n] - at["true_soh"][-1] for n in ("estimate", "lower", "upper")])
         error, below, above = 100 * np.array(outcomes).T

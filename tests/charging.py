@@ -5,6 +5,7 @@ import numpy as np
 from tests.api.histories import DAY, NEW_YEAR, Battery, succeeded
 
 PACK_KWH, PACK_AH = 75.0, 200.0
+LONG_AGO = NEW_YEAR - 8 * 365 * DAY - 2 * DAY  # 2018, so that a long history ends in the past
 
 
 def charge(day, start=20, end=80, soh=0.9, **fields):
@@ -19,7 +20,7 @@ def charge(day, start=20, end=80, soh=0.9, **fields):
 
 
 def charges(days, soh, rng, *, efficiency=None, dc=False, top_ups=0.3, slope=0.0, **columns):
-    """One for each day given, with whole-percent SOC; metered at the plug given an `efficiency`.
+    """One for each day since `LONG_AGO`, in whole percents; at the plug, given an `efficiency`.
 
     The BMS is off by 0.3 points at each end and the meter by 0.5%, and a plug's losses vary by 1.5
     points. A point of SOC holds `slope` more energy at full than at empty. Any argument may be an
@@ -34,7 +35,7 @@ def charges(days, soh, rng, *, efficiency=None, dc=False, top_ups=0.3, slope=0.0
     if efficiency is not None:
         energy /= efficiency + rng.normal(0, 0.015, count)
     columns |= {
-        "started_at": NEW_YEAR + DAY * np.asarray(days, float),
+        "started_at": LONG_AGO + DAY * np.asarray(days, float),
         "soc_start_percent": np.round(start + rng.normal(0, 0.3, count)),
         "soc_end_percent": np.round(end + rng.normal(0, 0.3, count)),
         "energy_kwh": energy.round(3),

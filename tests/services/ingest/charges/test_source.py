@@ -11,12 +11,13 @@ from app.services.ingest.batches import store_all
 from app.services.ingest.charges.writers import CHARGES
 from app.storage import batteries, checkpoints
 from tests.api.histories import DAY, NEW_YEAR, codes, succeeded
-from tests.charging import PACK_AH, PACK_KWH, Van, Vehicle, charge, charges
+from tests.charging import LONG_AGO, PACK_AH, PACK_KWH, Van, Vehicle, charge, charges
 from tests.servers import wait_for
 
 DAYS = np.arange(0, 720, 12.0)
 SOH = 0.99 - 0.04 * DAYS / 365
-RATED = {"rated_capacity_kwh": PACK_KWH, "in_service_at": NEW_YEAR}
+RATED = {"rated_capacity_kwh": PACK_KWH, "in_service_at": LONG_AGO}
+RECENT = RATED | {"in_service_at": NEW_YEAR}
 on_sqlite = pytest.mark.parametrize("backend", ["sqlite"])
 
 
@@ -24,8 +25,8 @@ def two_years(**options):
     return charges(DAYS, SOH, np.random.default_rng(0), **options)
 
 
-def reports(days, soh=0.8):
-    return [{"timestamp": NEW_YEAR + day * DAY, "soh": soh} for day in days]
+def reports(days, soh=0.8, since=NEW_YEAR):
+    return [{"timestamp": since + day * DAY, "soh": soh} for day in days]
 
 
 def tracked(database, until=None):
@@ -48,7 +49,7 @@ def test_every_method_forecasts_from_charges(sqlite_client, name, method):
     forecast = Vehicle(sqlite_client, name, two_years(), method=method, **RATED).forecast()
     assert forecast["soh"]["estimate"] == pytest.approx(SOH[-1], abs=0.015)
     assert (forecast["soh_source"], forecast["kind"]) == ("charges", "vehicle")
-    assert forecast["eol_date"]["lower"] > "2028"
+    assert forecast["eol_date"]["lower"] > "2020"
 
 
 def test_the_doubt_in_a_plugs_efficiency_widens_the_interval(sqlite_client, name):
@@ -100,7 +101,13 @@ def test_a_backtest_does_not_see_later_charges(sqlite_client, name):
 @on_sqlite
 @pytest.mark.parametrize(("setting", "count"), [("auto", 67), ("charges", 60), ("reported", 7)])
 def test_every_source_counts_unless_the_setting_forces_one(database, setting, count):
-    store(database, reports(range(1, 400, 60)), two_years(), soh_source=setting, **RATED)
+    store(
+        database,
+        reports(range(1, 400, 60), since=LONG_AGO),
+        two_years(),
+        soh_source=setting,
+        **RATED,
+    )
     assert tracked(database).tracker.count == count
 
 
@@ -108,9 +115,10 @@ def test_every_source_counts_unless_the_setting_forces_one(database, setting, co
 @pytest.mark.parametrize("source", ["reported", "charges"])
 def test_charges_give_the_duty_that_is_not_set(database, source):
     slow = [charge(day, 20, 80, charger="ac") for day in range(5)]
-    settings = RATED | {"soh_source": source, "duty": {"mean_soc": 0.7, "km_per_day": 90}}
+    settings = RECENT | {"soh_source": source, "duty": {"mean_soc": 0.7, "km_per_day": 90}}
     store(database, reports(range(5)), slow, **settings)
     early = {"fast_charge_share": 0, "depth": 0.6, "mean_soc": 0.7, "km_per_day": 90}
+    early |= {"charge_limit": 0.8}
     assert tracked(database).profile.duty == early
     store(database, reports([10]), [charge(day, 40, 60, charger="dc") for day in range(5, 10)])
     assert tracked(database).profile.duty == early | {"fast_charge_share": 0.25, "depth": 0.4}
@@ -131,7 +139,7 @@ def test_charges_that_do_not_count_are_explained(sqlite_client, name):
 def test_a_new_pack_has_its_own_charges(client, name, swap):
     old = [charge(day, soh=0.75) for day in range(0, 100, 10)]
     new = [charge(day, soh=0.99 * 90 / PACK_KWH) for day in range(101, 200, 10)]
-    van = Vehicle(client, name, old[1:] + (new[:2] if swap else []), **RATED)
+    van = Vehicle(client, name, old[1:] + (new[:2] if swap else []), **RECENT)
     succeeded(van.replace_pack(rated_capacity_kwh=90, **swap))
     succeeded(van.send("charges", [*new, old[0]]))
     assert [len(van.charges(life=life)) for life in (1, 2)] == [10, 10]
@@ -142,7 +150,7 @@ def test_a_new_pack_has_its_own_charges(client, name, swap):
 
 @on_sqlite
 def test_a_new_packs_age_is_in_days_whatever_its_counter_read(database):
-    store(database, charged=[charge(day) for day in range(20)], **RATED)
+    store(database, charged=[charge(day) for day in range(20)], **RECENT)
     pack = NewPack(timestamp=NEW_YEAR + 10 * DAY, cycle=3)
     replace_pack(database, FULL_ACCESS, "van", pack)
     with database.read() as connection:
