@@ -1,12 +1,11 @@
 """Joins a vehicle's values, which come undated, one to a topic and only on change, into rows.
 
 The values of one report arrive in any order, and a backlog arrives all at once, so time cannot
-tell which SOC goes with which energy. What a capacity needs is that a charge's two ends are right,
-and the order of the messages is enough for that:
+tell which SOC goes with which energy. The order of the messages does:
 
 - Each value of an energy counter makes a sample, and so does a SOC that has not risen.
 - A SOC that has risen makes none, or it would stand beside the energy from before the rise. It
-  completes the sample just made, or else waits for the next.
+  completes the sample just made, if that has no new SOC yet, or else waits for the next.
 
 A row is posted at once and again when it is completed, so a restart loses no row.
 """
@@ -133,8 +132,10 @@ class Vehicle:
         last = self._latest.get(meter)
         if last and before is not None and self._values[meter] > before:
             # A later odometer belongs to the drive that follows the charge.
-            unknown = (name for name in _CONDITIONS if name not in self._values)
-            return self._sample(meter, now, {"soc_percent", *unknown})
+            awaited: set[str] = {name for name in _CONDITIONS if name not in self._values}
+            if last.fields["soc_percent"] == self._values["soc"]:
+                awaited.add("soc_percent")
+            return self._sample(meter, now, awaited)
         # A charge may start here. A rise in SOC is this report's only if energy has been added,
         # and if the report has not brought its SOC already.
         has_soc = self._heard_at["soc"] > max(last.at if last else 0, now - _REPORT_SECONDS)

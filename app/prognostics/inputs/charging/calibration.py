@@ -1,53 +1,80 @@
-"""Puts one life's charges on one scale, so that a change in how it is charged is not read as fade.
+"""Lets one life's charges check each other, and puts those that stand on one scale.
 
-    log capacity = smooth trend in time + effects of the way of charging + the charge's own error
-
-The effects have normal priors about zero, which is to say about the stated efficiencies. The fit
-is Bayesian linear regression, reweighted for Student's t in the errors and in the trend, which
-can thus take a sudden drop. Only the effects are taken out of the capacities: the trend is there to
-tell them from fade, and is left to the forecast.
+Only the effects of the way of charging are taken out of the capacities: the regression's trend is
+there to tell them from fade, and is left to the forecast.
 
 Charges show how two meters differ, but not what both get wrong. That part of the priors remains
-in the posterior, and becomes the error that all readings share.
+in the posterior, and becomes the error that all readings share. So does the chance that the wrong
+meter was trusted.
 
-What is fitted to the whole life is rounded, so that one more charge seldom changes the earlier
-readings, and the filter can go on from its checkpoint.
+What is fitted to the whole life is rounded, and a long life is fitted afresh only now and then. One
+more charge thus seldom changes the earlier readings, and the filter goes on from its checkpoint.
 """
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
 from app.prognostics.arrays import Floats
+from app.prognostics.inputs.charging import tracks
+from app.prognostics.inputs.charging import warnings as say
+from app.prognostics.inputs.charging.bookkeeping import carried_over, derived_from_soc
 from app.prognostics.inputs.charging.capacity import (
     Charges,
     Efficiencies,
+    Flags,
     relative_deviation,
     to_step,
+    usual_capacity,
 )
+from app.prognostics.inputs.charging.regression import effects_of, fit, trend_of
+from app.prognostics.inputs.readings import MIN_READINGS
+from app.prognostics.warnings import ForecastWarning
 
 _HOURS_A_YEAR = 8766.0
-
-# Prior standard deviations of the effects, as shares of the capacity.
-_PACK_METER = 0.005
-_PACK_FAST = 0.015  # more of a fast charge's energy becomes heat in the cells
-_AC_PLUG, _DC_PLUG, _UNKNOWN_PLUG = 0.035, 0.025, 0.05
-_SET_PLUG = 0.015  # when the owner has set the efficiency
-_PER_COLD_DEGREE, _HEATED_BELOW_C = 0.003, 15.0
-_PLUG_SEASON = 0.02  # stands in for the cold where there is no temperature
-_OVERHEAD_KW, _USUAL_AC_KW = 0.2, 7.0  # what the vehicle itself draws while it charges
-_PER_SOC = 0.12  # voltage, and so energy a point, rises from empty to full
-
-# The same for the trend.
-_FADE_A_YEAR = 0.03
-_WALK_IN_A_YEAR = 0.01
-_PER_DEGREE = 0.002
-_KNOTS = 24
-
-_DEGREES_OF_FREEDOM, _ROUNDS = 4.0, 8
 _SIZE_STEP = 0.05  # of an effect's prior standard deviation
 _RECENT_YEARS = 0.25
 _EARLY_DEVIATION = 0.005
+_PACK_SCALE = 0.013  # a pack's count of energy is the BMS's own estimate, and may include a buffer
+_FIRST_ROUNDS, _ROUNDS = 3, 8
+_LONG_LIFE, _REFIT_EVERY = 256, 16  # charges
+
+_WILD_SIGMAS = 3.5
+_MISSED_POINTS, _MISSED_SIGMAS = 2.0, 4.0  # of SOC that a logger may miss of every charge
+_NO_EVIDENCE, _NO_SCALE = 0.5, 0.15  # standard deviations, of amounts that were not measured
+_NOTABLE_SHARE = 0.05
+_ERRATIC_SHARE, _ERRATIC_SCATTER = 0.1, 2.5
+_FEWEST_PAIRS = 8
+_QUANTILE, _NORMAL_QUANTILE = 0.4, 0.5244  # of absolute values; low, as many may be wild
+_NONE: Mapping[int, str] = MappingProxyType({})
+
+
+class Scale(NamedTuple):
+    """What was fitted to a life, in plain numbers. It serves for the next few charges too."""
+
+    sizes: list[float]
+    """Of the effects."""
+    usual: float
+    reference: float
+    deviation_unit: float
+    """From a relative deviation as stated to one of SOH."""
+    level: float
+    hours: float
+    """The recent SOH, and the time of the last charge."""
+
+    def read(self, charges: Charges, stated: Efficiencies) -> tuple[Floats, Floats]:
+        """Each charge's SOH and its deviation."""
+        capacity = charges.capacity(stated)
+        # Column by column, so that a charge's figure does not depend on which others are read.
+        effects = zip(self.sizes, _effects(charges, stated, self.usual).T, strict=True)
+        soh = capacity * np.exp(-sum(size * column for size, column in effects)) / self.reference
+        return soh, self.deviation_unit * relative_deviation(charges, capacity, self.usual)
+
+    def explains(self, charges: Charges, soh: Floats, deviation: Floats) -> bool:
+        change = tracks.change_variance((charges.hours - self.hours) / _HOURS_A_YEAR)
+        return bool(np.all((soh - self.level) ** 2 <= _WILD_SIGMAS**2 * (deviation**2 + change)))
 
 
 class Calibrated(NamedTuple):
@@ -58,85 +85,167 @@ class Calibrated(NamedTuple):
     """The capacity that counts as SOH 1."""
     scale_deviation: float
     """Relative, of the error that the recent charges share."""
+    reasons: Mapping[int, str] = _NONE
+    """Why a charge is not to be used, by its index."""
+    warnings: tuple[ForecastWarning, ...] = ()
+    scale: Scale | None = None
+    """None if the next charge needs a new fit."""
+
+
+def fitted_count(count: int) -> int:
+    """How many of a life's charges its scale rests on, if the rest are ordinary."""
+    return count if count < _LONG_LIFE else count - count % _REFIT_EVERY
 
 
 def calibrate(charges: Charges, stated: Efficiencies, rating: float | None) -> Calibrated:
     """With no rating, SOH 1 is the level of the first charges."""
-    if not len(charges.hours):
+    if not (count := len(charges.hours)):
         return Calibrated(np.zeros(0), np.zeros(0), rating, 0.0)
-    capacity = charges.capacity(stated)
-    deviation = relative_deviation(charges, capacity)
-    years = charges.hours / _HOURS_A_YEAR
-    effects = _effects(charges, stated, years)
-    sizes, covariance, weights = _fit(np.log(capacity), deviation, effects, _trend(charges, years))
-    capacity = capacity * np.exp(-effects @ (_SIZE_STEP * np.round(sizes / _SIZE_STEP)))
+    if (settled := fitted_count(count)) == count:
+        return _calibrate(charges, stated, rating)
+    head, rest = charges.where(slice(settled)), charges.where(slice(settled, None))
+    if (found := _calibrate(head, stated, rating)).scale:
+        soh, deviation = found.scale.read(rest, stated)
+        if found.scale.explains(rest, soh, deviation):
+            soh, deviation = np.append(found.soh, soh), np.append(found.deviation, deviation)
+            return found._replace(soh=soh, deviation=deviation)
+    return _calibrate(charges, stated, rating)._replace(scale=None)
 
-    recency = weights * np.exp((years - years[-1]) / _RECENT_YEARS)
+
+def _calibrate(charges: Charges, stated: Efficiencies, rating: float | None) -> Calibrated:
+    derived, capacity = derived_from_soc(charges), charges.capacity(stated)
+    carried = carried_over(charges, capacity, relative_deviation(charges, capacity)) * ~derived
+    charges = charges._replace(amount=charges.amount - carried)
+    capacity, years = charges.capacity(stated), charges.hours / _HOURS_A_YEAR
+    usual = to_step(usual_capacity(capacity, charges.rise), 0.1)
+    deviation = relative_deviation(charges, capacity, usual)
+    scatter = _scatter(charges.where(~derived), np.log(capacity)[~derived], deviation[~derived])
+    deviation = np.where(derived, _NO_EVIDENCE, scatter * deviation)
+
+    effects = _effects(charges, stated, usual)
+    checked = _cross_check(charges, capacity / (rating or 1), deviation, effects, ~derived, rating)
+    effects[:, -1] *= checked.misses_points
+    kept = np.flatnonzero(~checked.dissenting)
+    trend = trend_of(charges.where(~checked.dissenting), years[kept])
+    found = fit(np.log(capacity[kept]), deviation[kept], effects[kept], trend, _ROUNDS)
+    wild = checked.stray[kept] & (abs(found.residuals) > _WILD_SIGMAS * deviation[kept])
+    weights = np.zeros(len(years))
+    weights[kept] = found.weights * ~wild
+
+    sizes = (_SIZE_STEP * np.round(found.sizes / _SIZE_STEP)).tolist()
+    capacity = capacity * np.exp(-effects @ sizes)
+    recency = weights * np.exp((years - years[weights > 0][-1]).clip(max=0) / _RECENT_YEARS)
     shared = np.average(effects, axis=0, weights=recency)
-    reference, variance = rating, 0.0
+    reference, variance = rating, checked.variance
     if reference is None:
         early = weights * (np.cumsum(weights) - weights < _EARLY_DEVIATION**-2)
-        reference, variance = to_step(np.average(capacity, weights=early), 0.001), 1 / early.sum()
+        reference = to_step(np.average(capacity, weights=early), 0.001)
+        variance += 1 / early.sum()
         shared -= np.average(effects, axis=0, weights=early)
-    soh = capacity / reference
-    level = to_step(np.average(soh, weights=weights), 0.1)
-    scale_deviation = round(float(np.sqrt(variance + shared @ covariance @ shared)), 3)
-    return Calibrated(soh, level * deviation, reference, scale_deviation)
+    elif (charges.in_kwh & ~charges.at_plug)[kept].any():
+        variance += _PACK_SCALE**2
+    variance += shared @ found.covariance @ shared
 
+    warnings = list(checked.warnings)
+    if carried.any():
+        warnings.append(say.carried_over(np.count_nonzero(carried)))
+    if derived.any():
+        warnings.append(say.derived(charges.where(derived)))
+        variance += _NO_SCALE**2 * (np.count_nonzero(~derived) < MIN_READINGS)
+    if wild.mean() >= _ERRATIC_SHARE or scatter >= _ERRATIC_SCATTER:
+        # Faults err to one side, and the smaller of them pass for noise.
+        spread = float(np.median(deviation[~derived]))
+        warnings.append(say.erratic(np.count_nonzero(wild), len(years), spread))
+        variance += spread**2
 
-def _effects(charges: Charges, stated: Efficiencies, years: Floats) -> Floats:
-    """Shape (charges, effects), each column scaled so that its prior is a standard normal."""
-    at_pack, at_plug, dc, ac = ~charges.at_plug, charges.at_plug, charges.dc == 1, charges.dc == 0
-    cold = np.maximum(_HEATED_BELOW_C - charges.temperature_c, 0)
-    season = _PLUG_SEASON * np.isnan(cold) * _harmonics(years)
-    heating = at_plug * np.vstack([_PER_COLD_DEGREE * cold, season])
-    slowness = 1 / np.maximum(charges.power_kw, 1.0) - 1 / _USUAL_AC_KW
-    columns = [
-        _PACK_METER * at_pack,
-        _PACK_FAST * (at_pack & dc & charges.in_kwh),
-        (_SET_PLUG if stated.ac else _AC_PLUG) * (at_plug & ac),
-        (_SET_PLUG if stated.dc else _DC_PLUG) * (at_plug & dc),
-        (_SET_PLUG if stated.ac else _UNKNOWN_PLUG) * (at_plug & ~ac & ~dc),
-        *heating,
-        *(heating * dc / 2),  # a fast charge may heat the pack more or less than a slow one
-        _OVERHEAD_KW * (at_plug & ac) * slowness,
-        _PER_SOC * charges.in_kwh * ((charges.soc_start + charges.soc_end) / 200 - 0.5),
-    ]
-    return np.nan_to_num(np.column_stack(columns))
-
-
-def _trend(charges: Charges, years: Floats) -> Floats:
-    """A level, a steady and a slowing fade, a random walk, and the pack's own warmth. As above."""
-    age = years - years[0]
-    spacing = max(age[-1] / _KNOTS, 1 / _KNOTS)
-    ramps = np.clip(age[:, None] / spacing - np.arange(_KNOTS), 0, 1)
-    warmth = np.nan_to_num(charges.temperature_c - _HEATED_BELOW_C)
-    return np.column_stack(
-        [
-            np.ones(len(age)),
-            _FADE_A_YEAR * age,
-            _FADE_A_YEAR * np.sqrt(age + _RECENT_YEARS),
-            _WALK_IN_A_YEAR * np.sqrt(spacing) * ramps,
-            _PER_DEGREE * np.where(charges.at_plug, np.maximum(warmth, 0), warmth),
-        ]
+    unit = scatter * to_step(np.average(capacity, weights=weights) / reference, 0.1)
+    level = float(np.average(capacity, weights=recency)) / reference
+    scale = Scale(sizes, usual, reference, unit, level, float(charges.hours[-1]))
+    soh, own = scale.read(charges, stated)
+    misses = zip(kept[wild].tolist(), found.residuals[wild].tolist(), strict=True)
+    return Calibrated(
+        soh,
+        np.where(derived, _NO_EVIDENCE, own),
+        reference,
+        round(float(np.sqrt(variance)), 3),
+        {**checked.reasons, **{index: say.wild(miss) for index, miss in misses}},
+        tuple(warnings),
+        None if carried.any() or derived.any() else scale,
     )
 
 
-def _harmonics(years: Floats) -> Floats:
-    return np.array([np.sin(2 * np.pi * years), np.cos(2 * np.pi * years)])
+def _effects(charges: Charges, stated: Efficiencies, usual: float) -> Floats:
+    """The last is of the points that a logger misses, by a stale SOC or a draw before charging."""
+    implied = charges.rise * charges.capacity(stated) / usual  # free of the error in SOC
+    missed = _MISSED_POINTS * ~charges.fitted / np.maximum(implied, 5 * _MISSED_POINTS)
+    return np.column_stack([effects_of(charges, stated, charges.hours / _HOURS_A_YEAR), missed])
 
 
-def _fit(
-    values: Floats, deviation: Floats, effects: Floats, trend: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The effects' posterior mean and covariance, and each charge's weight."""
-    design, count = np.hstack([effects, trend]), effects.shape[1]
-    residuals = values = values - np.median(values)
-    prior = np.ones(design.shape[1])
-    for _ in range(_ROUNDS):
-        weights = (_DEGREES_OF_FREEDOM + 1) / (_DEGREES_OF_FREEDOM * deviation**2 + residuals**2)
-        covariance = np.linalg.inv(np.diag(prior) + (design.T * weights) @ design)
-        sizes = covariance @ (design.T @ (weights * values))
-        residuals = values - design @ sizes
-        prior[count:] = 1 / (1 + sizes[count:] ** 2 / _DEGREES_OF_FREEDOM)
-    return sizes[:count], covariance[:count, :count].astype(float), weights
+def _scatter(charges: Charges, values: Floats, deviation: Floats) -> float:
+    """By what factor successive charges of one way differ more than their deviations say."""
+    order = np.argsort(charges.ways, kind="stable")
+    pairs = np.diff(charges.ways[order]) == 0
+    if (count := np.count_nonzero(pairs)) < _FEWEST_PAIRS:
+        return 1.0
+    variance = deviation[order][1:] ** 2 + deviation[order][:-1] ** 2
+    variance += tracks.change_variance(abs(np.diff(charges.hours[order])) / _HOURS_A_YEAR)
+    scores = (abs(np.diff(values[order])) / np.sqrt(variance))[pairs]
+    factor = np.quantile(scores, _QUANTILE) / _NORMAL_QUANTILE * (1 - count**-0.5)
+    return to_step(max(float(factor), 1.0), 0.25)
+
+
+class _Checked(NamedTuple):
+    stray: Flags
+    """In no track, though others are."""
+    dissenting: Flags
+    misses_points: bool = False
+    variance: float = 0.0
+    reasons: Mapping[int, str] = _NONE
+    warnings: tuple[ForecastWarning, ...] = ()
+
+
+def _cross_check(
+    charges: Charges,
+    soh: Floats,
+    deviation: Floats,
+    effects: Floats,
+    measured: Flags,
+    rating: float | None,
+) -> _Checked:
+    """Fits the tracks with a free level each, to see whether the effects could explain those."""
+    years, values, ways = charges.hours / _HOURS_A_YEAR, np.log(soh), charges.ways
+    found = tracks.follow(years[measured], values[measured], deviation[measured], ways[measured])
+    dissenting = np.zeros(len(years), bool)
+    if not found:
+        return _Checked(dissenting, dissenting)
+    members = np.zeros((len(found), len(years)), bool)
+    members[:, measured] = found
+    tracked, count = members.any(axis=0), len(found)
+    design = np.hstack([tracks.LEVEL_DEVIATION * members.T, effects])[tracked]
+    trend = trend_of(charges.where(tracked), years[tracked])
+    free = fit(values[tracked], deviation[tracked], design, trend, _FIRST_ROUNDS)
+
+    # A track's level holds its mean effects, and their prior is what may part it from another's.
+    means = members @ effects[:, :-1] / members.sum(axis=1, keepdims=True)
+    level = np.column_stack([tracks.LEVEL_DEVIATION * np.eye(count), means, np.zeros(count)])
+    levels = tracks.Levels(
+        level @ free.sizes,
+        level @ free.covariance @ level.T + means @ means.T,
+        np.array([np.median(soh[each][-9:]) for each in members]) if rating else None,
+    )
+    best, dissents = tracks.judge(list(members), levels, deviation, ways)
+    reasons, warnings = {}, []
+    for track, gap, _, unwitnessed in dissents:
+        dissenting |= (own := members[track])
+        reason = say.disagreement(charges.where(own), charges.where(members[best]), gap)
+        reasons |= dict.fromkeys(np.flatnonzero(own).tolist(), reason)
+        if unwitnessed or own.mean() >= _NOTABLE_SHARE:
+            warnings.append(say.disagreeing(reason))
+    return _Checked(
+        measured & ~tracked,
+        dissenting,
+        bool(free.sizes[-1] ** 2 > _MISSED_SIGMAS**2 * free.covariance[-1, -1]),
+        max((each.chance * each.gap**2 for each in dissents), default=0.0),
+        reasons,
+        tuple(warnings[:1]),
+    )

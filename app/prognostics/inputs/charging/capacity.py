@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.prognostics.arrays import Floats
+from app.prognostics.inputs.charging.slope import ROUNDING_VARIANCE
 
 Flags = NDArray[np.bool_]
 
 AC_EFFICIENCY, DC_EFFICIENCY = 0.88, 0.94
+WAYS = [f"{kind}charges at the {at}" for at in ("pack", "plug") for kind in ("AC ", "DC ", "")]
 
 # Standard deviations of one charge's own errors.
 _SOC_POINTS = 0.5  # at each end: rounding to a whole percent (0.29), and the BMS's own error
@@ -20,6 +22,7 @@ _AT_PACK, _AT_PLUG = 0.01, 0.02  # relative
 _FAST_KW = 25.0  # past a three-phase AC charger's 22
 _FAST_POINTS_AN_HOUR = 40.0
 _LARGEST_SHARE, _SMALLEST_SHARE = 2.0, 0.2  # of the pack, that a charge may imply
+_RECENT_CHARGES = 200
 
 
 class Efficiencies(NamedTuple):
@@ -45,9 +48,20 @@ class Charges(NamedTuple):
     """1 for DC, 0 for AC."""
     power_kw: Floats
     temperature_c: Floats
+    fit_deviation: Floats | None = None
+    """The relative standard error of an amount that was fitted to samples."""
 
-    def where(self, chosen: Flags) -> "Charges":
-        return Charges._make(column[chosen] for column in self)
+    def where(self, chosen: Flags | slice) -> "Charges":
+        return Charges._make(None if column is None else column[chosen] for column in self)
+
+    @property
+    def fitted(self) -> Flags:
+        return ~np.isnan(self.hours * np.nan if self.fit_deviation is None else self.fit_deviation)
+
+    @property
+    def ways(self) -> NDArray[np.intp]:
+        """Indices into `WAYS`."""
+        return 3 * self.at_plug + np.nan_to_num(self.dc, nan=2).astype(np.intp)
 
     @property
     def rise(self) -> Floats:
@@ -84,16 +98,21 @@ def is_possible(capacity: Floats, rise: Floats, pack: float) -> Flags:
     return small_enough & (capacity * rise >= _SMALLEST_SHARE * pack * (rise - 1))
 
 
-def relative_deviation(charges: Charges, capacity: Floats) -> Floats:
+def relative_deviation(charges: Charges, capacity: Floats, usual: float | None = None) -> Floats:
     """The standard deviation of each capacity's own error, over the capacity.
 
     The error of SOC is in the divisor (Plett 2011). Weighting by the square of the rise as read
     would favour the charges that read too long, and so bias capacity low. One factor of that
     square is therefore the rise that the amount implies, which makes the weighted mean unbiased.
+    A fit to samples states its own error, which takes the place of the rounding at the two ends.
     """
-    implied = charges.counted * capacity / to_step(usual_capacity(capacity, charges.rise), 0.1)
+    usual = usual or to_step(usual_capacity(capacity, charges.rise), 0.1)
+    implied = charges.counted * capacity / usual
     at_end = np.where(charges.soc_end >= 100, _SOC_POINTS_WHEN_FULL, _SOC_POINTS)
-    of_soc = (_SOC_POINTS**2 + at_end**2) / (charges.counted * implied)
+    at_ends = _SOC_POINTS**2 + at_end**2 - 2 * ROUNDING_VARIANCE * charges.fitted
+    of_soc = at_ends / (charges.counted * implied)
+    if charges.fit_deviation is not None:
+        of_soc += np.nan_to_num(charges.fit_deviation) ** 2
     deviation: Floats = np.sqrt(of_soc + np.where(charges.at_plug, _AT_PLUG, _AT_PACK) ** 2)
     return deviation
 
@@ -109,3 +128,9 @@ def duty(charges: Charges) -> dict[str, float]:
     if (known := ~np.isnan(charges.dc)).any():
         figures["fast_charge_share"] = np.average(charges.dc[known], weights=charges.rise[known])
     return {name: round(float(figure), 2) for name, figure in figures.items()}
+
+
+def charge_limit(charges: Charges) -> float:
+    """The usual end of a recent charge, as a fraction. Top-ups stop short, and count for little."""
+    recent = charges.where(slice(-_RECENT_CHARGES, None))
+    return round(usual_capacity(recent.soc_end, recent.rise) / 100, 2)

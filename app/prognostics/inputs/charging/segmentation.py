@@ -1,8 +1,9 @@
 """Cuts raw telemetry into charges.
 
 Current, power and a running energy total are each read on their own, for each meter. A *run* is
-a stretch of samples over which one of them flows one way, short pauses included. A run over which
+a stretch of samples over which one of them flows one way, pauses included. A run over which
 SOC rises is a charge, so the sign that a vehicle gives its charging current never matters.
+`slope` measures it, and trusts neither end, so it does little harm where a run begins or ends.
 
 Whether two samples share a run depends only on samples within `REACH` of them. Cutting may
 therefore start at any moment that no run covers, and gives what cutting everything would.
@@ -18,17 +19,18 @@ from numpy.typing import NDArray
 
 from app.prognostics.arrays import Floats
 from app.prognostics.inputs.charging.overlaps import rivals
+from app.prognostics.inputs.charging.slope import fit_slope
+from app.prognostics.inputs.charging.spikes import LONGEST_SPIKE, in_line, smoothed
 
 # Seconds
 _LONGEST_STEP = 4 * 3600
-_LONGEST_PAUSE = 30 * 60
-_GAP = 5 * 60
-REACH = _LONGEST_STEP + _LONGEST_PAUSE
+_LONGEST_PAUSE = 2 * 3600
+_LONGEST_EDGE = 5 * 60  # over which a flow may start or stop unseen, and still be integrated
+REACH = _LONGEST_STEP + _LONGEST_PAUSE + 2 * LONGEST_SPIKE
 
 # Points of SOC
 _LEAST_RISE = 3.0  # regeneration seldom gives as much without a break
 _FLICKER = 1.0  # a whole-percent SOC may waver by this much
-_GAP_TOLERANCE = 1.5
 
 _IDLE_AMPS, _IDLE_KW = 0.5, 0.1
 _PARKED_KM = 0.05
@@ -63,7 +65,9 @@ class CutCharge(NamedTuple):
     temperature_c: float | None
     odometer_km: float | None
     counted_percent: float
-    """The part of the rise in SOC that was not lost in gaps."""
+    """The part of the rise in SOC over which the amount was measured."""
+    deviation: float
+    """The relative standard error of the amount, from its own fit."""
 
 
 @dataclass(frozen=True)
@@ -87,95 +91,111 @@ class _Channel(NamedTuple):
     field: str
     samples: Samples
     amounts: Floats
-    """Ah or kWh in each step, with the vehicle's sign."""
+    """Ah or kWh in each step, with the vehicle's sign. NaN is unknown."""
     directions: Floats
     """1 or -1 for each step, or 0 while nothing flows steadily."""
     restarts: NDArray[np.bool_]
 
 
 def cut(samples: Samples) -> Cut:
-    found, runs = [], [np.zeros((0, 2))]
+    found, spans = [], [np.zeros((0, 2))]
     for channel in _channels(samples):
-        ends = _runs(channel)
-        runs.append(channel.samples.seconds[ends])
-        rises = np.diff(channel.samples.soc[ends])[:, 0]
-        found += [_charge(channel, first, last) for first, last in ends[rises >= _LEAST_RISE]]
-    return Cut(_merged([charge for charge in found if charge]), np.vstack(runs))
+        runs = _runs(channel)
+        spans.append(channel.samples.seconds[runs[:, ::2]])
+        rises = np.diff(channel.samples.soc[runs[:, ::2]])[:, 0]
+        found += [_charge(channel, *run) for run in runs[rises >= _LEAST_RISE]]
+    return Cut(_merged([charge for charge in found if charge]), np.vstack(spans))
 
 
 def _channels(samples: Samples) -> Iterator[_Channel]:
     """The running total comes first, and so wins a tie: it misses nothing between samples."""
     for at_plug in np.unique(samples.at_plug):
         own = samples.where(samples.at_plug == at_plug)
-        counted = own.where(~np.isnan(own.energy_added_kwh))
-        added = np.diff(counted.energy_added_kwh)
-        yield _Channel("energy_kwh", counted, added, (added > 0).astype(float), added < 0)
+        own = own.where(in_line(own.seconds, own.soc, _count(_moves(own))))
+        if (known := ~np.isnan(own.energy_added_kwh)).any():
+            yield _counted(own.where(known))
         power = np.where(np.isnan(own.power_kw), own.current_a * own.voltage_v / 1000, own.power_kw)
-        yield _integrated("energy_kwh", own, power, _IDLE_KW)
-        yield _integrated("charge_ah", own, own.current_a, _IDLE_AMPS)
+        for field, flow, idle in (
+            ("energy_kwh", power, _IDLE_KW),
+            ("charge_ah", own.current_a, _IDLE_AMPS),
+        ):
+            if not np.isnan(flow).all():
+                known = ~np.isnan(flow := smoothed(own.seconds, flow))
+                yield _integrated(field, own.where(known), flow[known], idle)
+
+
+def _counted(samples: Samples) -> _Channel:
+    trips = _count(_moves(samples) | (np.diff(samples.soc) < 0))
+    samples = samples.where(in_line(samples.seconds, samples.energy_added_kwh, trips))
+    added = np.diff(samples.energy_added_kwh)
+    return _Channel("energy_kwh", samples, added, (added > 0).astype(float), added < 0)
 
 
 def _integrated(field: str, samples: Samples, flow: Floats, idle: float) -> _Channel:
-    known = ~np.isnan(flow)
-    samples, flow = samples.where(known), flow[known]
-    signs = np.sign(flow) * (np.abs(flow) > idle)
-    amounts = (flow[:-1] + flow[1:]) / 2 * np.diff(samples.seconds) / 3600
+    signs, lengths = np.sign(flow) * (np.abs(flow) > idle), np.diff(samples.seconds)
+    amounts = (flow[:-1] + flow[1:]) / 2 * lengths / 3600
+    amounts[(signs[:-1] != signs[1:]) & (lengths > _LONGEST_EDGE)] = np.nan
     directions = signs[1:] * (signs[:-1] == signs[1:])
     return _Channel(field, samples, amounts, directions, np.zeros(len(amounts), bool))
 
 
+def _moves(samples: Samples) -> NDArray[np.bool_]:
+    return np.diff(samples.odometer_km) > _PARKED_KM
+
+
+def _count(steps: NDArray[np.bool_]) -> Floats:
+    """How many of the flagged steps lie before each sample."""
+    return np.append(0.0, np.cumsum(steps))
+
+
 def _runs(channel: _Channel) -> NDArray[np.intp]:
-    """The index of each run's first and last sample. Shape (runs, 2)."""
-    seconds = channel.samples.seconds
-    lengths, rises = np.diff(seconds), np.diff(channel.samples.soc)
-    broken = (
-        channel.restarts
-        | (lengths > np.where(rises > 0, _LONGEST_STEP, _LONGEST_PAUSE))
-        | (rises < -_FLICKER)
-        | (np.diff(channel.samples.odometer_km) > _PARKED_KM)
-    )
+    """Each run's first sample, its last with a flow, and its last of all. Shape (runs, 3).
+
+    SOC may be refreshed only after the flow has stopped, and that sample is the run's too.
+    """
+    seconds, soc = channel.samples.seconds, channel.samples.soc
+    rises = np.diff(soc)
+    broken = channel.restarts | (rises < -_FLICKER) | _moves(channel.samples)
+    broken |= np.diff(seconds) > np.where(rises > 0, _LONGEST_STEP, _LONGEST_PAUSE)
+    breaks = _count(broken)
+
+    def goes_on(end: NDArray[np.intp], later: NDArray[np.intp]) -> NDArray[np.bool_]:
+        soon = seconds[later] - seconds[end] <= _LONGEST_PAUSE
+        return np.asarray(
+            soon & (breaks[later] == breaks[end]) & (soc[later] >= soc[end] - _FLICKER)
+        )
+
     steps = np.flatnonzero((channel.directions != 0) & ~broken)
-    apart = (
-        (np.diff(np.cumsum(broken)[steps]) > 0)
-        | (np.diff(channel.directions[steps]) != 0)
-        | (seconds[steps[1:]] - seconds[steps[:-1] + 1] > _LONGEST_PAUSE)
-    )
-    firsts, lasts = np.append(steps[:1], steps[1:][apart]), np.append(steps[:-1][apart], steps[-1:])
-    return np.column_stack([firsts, lasts + 1])
+    apart = ~goes_on(steps[:-1] + 1, steps[1:]) | (np.diff(channel.directions[steps]) != 0)
+    firsts = np.append(steps[:1], steps[1:][apart])
+    ends = np.append(steps[:-1][apart], steps[-1:]) + 1
+    risen = np.append(np.flatnonzero(rises > 0) + 1, len(soc) - 1)
+    later = risen[np.minimum(np.searchsorted(risen, ends, side="right"), len(risen) - 1)]
+    late = goes_on(ends, later) & (soc[later] > soc[ends])
+    late[:-1] &= later[:-1] <= firsts[1:]
+    return np.column_stack([firsts, ends, np.where(late, later, ends)])
 
 
-def _charge(channel: _Channel, first: int, last: int) -> CutCharge | None:
-    """A gap whose amount disagrees with its rise in SOC is filled at the rate of the rest."""
+def _charge(channel: _Channel, first: int, end: int, last: int) -> CutCharge | None:
     samples = Samples(*(column[first : last + 1] for column in channel.samples))
-    amounts = channel.amounts[first:last] * channel.directions[first]
-    rises = np.diff(samples.soc)
-    per_point = _usual_amount_per_point(samples.soc, amounts)
-    disagrees = np.abs(amounts - per_point * rises) > _GAP_TOLERANCE * per_point
-    counted = ~(disagrees & (np.diff(samples.seconds) > _GAP))
-    amount, rise = float(amounts[counted].sum()), float(rises[counted].sum())
-    if amount <= 0 or rise < _FLICKER:
+    slope = fit_slope(samples.soc, channel.amounts[first:last] * channel.directions[first])
+    if slope is None or slope.soc_end - slope.soc_start < _LEAST_RISE:
         return None
     totals = {"energy_kwh": None, "charge_ah": None}
     temperatures = samples.temperature_c[~np.isnan(samples.temperature_c)]
     odometer = float(np.fmax.reduce(samples.odometer_km))
     return CutCharge(
         started_at=float(samples.seconds[0]),
-        ended_at=float(samples.seconds[-1]),
-        soc_start_percent=float(samples.soc[0]),
-        soc_end_percent=float(samples.soc[-1]),
+        ended_at=float(samples.seconds[end - first]),
+        soc_start_percent=slope.soc_start,
+        soc_end_percent=slope.soc_end,
         meter="plug" if samples.at_plug[0] else "pack",
         temperature_c=round(float(np.median(temperatures)), 1) if len(temperatures) else None,
         odometer_km=None if math.isnan(odometer) else odometer,
-        counted_percent=rise,
-        **totals | {channel.field: _rounded(amount * float(rises.sum()) / rise)},
+        counted_percent=slope.counted,
+        deviation=_rounded(slope.deviation),
+        **totals | {channel.field: _rounded(slope.per_point * (slope.soc_end - slope.soc_start))},
     )
-
-
-def _usual_amount_per_point(soc: Floats, amounts: Floats) -> float:
-    """The median over the stretches from one new high of SOC to the next."""
-    highs, reached = np.unique(np.maximum.accumulate(soc), return_index=True)
-    totals = np.append(0.0, np.cumsum(amounts))[reached]
-    return float(np.median(np.diff(totals) / np.diff(highs)))
 
 
 def _merged(found: list[CutCharge]) -> list[CutCharge]:
