@@ -1,14 +1,28 @@
 """Raw telemetry, stored as sent. Writers hold the battery's lock."""
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Boolean, Connection, Double, Select, and_, bindparam, delete, select, tuple_
+from sqlalchemy import (
+    Boolean,
+    Connection,
+    Double,
+    Select,
+    and_,
+    bindparam,
+    delete,
+    func,
+    select,
+    tuple_,
+)
 
+from app.storage.batteries import Battery
 from app.storage.database import in_chunks
+from app.storage.tables import batteries
 from app.storage.tables.charge import samples
 
 
@@ -28,7 +42,11 @@ class StoredSample(NamedTuple):
 
 SERIES_COLUMNS = StoredSample._fields[2:]
 
+ERA_START = 1_199_145_600.0
+"""2008. Beside later times, an earlier one is by a clock that has fallen back to its epoch."""
+
 _BLOCK_ROWS = 20_000
+_AHEAD_SECONDS = 86_400  # as `services.core.arrival` allows
 _c = samples.c
 _OF_BATTERY = _c.battery_key == bindparam("key")
 _IN_ORDER = (_c.timestamp, _c.at_plug)
@@ -38,7 +56,9 @@ _PAST = tuple_(*_IN_ORDER) > tuple_(
     bindparam("after", type_=Double), bindparam("plug", type_=Boolean)
 )
 _AFTER = _SELECT.where(_PAST).order_by(*_IN_ORDER).limit(bindparam("limit"))
-_SERIES = _AFTER.with_only_columns(*(_c[name] for name in SERIES_COLUMNS))
+_EARLY = _c.timestamp > _c.received_at + _AHEAD_SECONDS
+_SERIES = _AFTER.with_only_columns(*(_c[name] for name in SERIES_COLUMNS)).where(~_EARLY)
+_LAST = select(_c.timestamp).where(_OF_BATTERY, ~_EARLY).order_by(_c.timestamp.desc()).limit(1)
 _DELETE = delete(samples).where(
     _OF_BATTERY, _c.timestamp == bindparam("time"), _c.at_plug == bindparam("plug")
 )
@@ -71,7 +91,10 @@ def page(connection: Connection, key: int, after: float, limit: int) -> Iterator
 def series(
     connection: Connection, key: int, since: float, until: float
 ) -> Iterator[NDArray[np.float64]]:
-    """Blocks with a column for each of `SERIES_COLUMNS`, and NaN for what is unknown."""
+    """Blocks with a column for each of `SERIES_COLUMNS`, and NaN for what is unknown.
+
+    Samples that were dated in the future are left out.
+    """
     query = _SERIES if until == math.inf else _SERIES.where(_c.timestamp <= until)
     for rows in _blocks(connection, query, key, since, _BLOCK_ROWS):
         yield np.array(list(map(tuple, rows)), float)
@@ -95,6 +118,47 @@ def first(connection: Connection, key: int, received_after: float = 0.0) -> Stor
     return StoredSample(*row) if row else None
 
 
-def remove_before(connection: Connection, key: int, moment: float) -> int:
-    rows = and_(_c.battery_key == key, _c.timestamp < moment)
+def last_time(connection: Connection, battery: Battery) -> float | None:
+    """`last_sample_at`, unless that lies ahead: then the last that was not dated in the future."""
+    if battery.last_sample_at is None or battery.last_sample_at <= time.time():
+        return battery.last_sample_at
+    last: float | None = connection.scalar(_LAST, {"key": battery.key})
+    return last
+
+
+def count_early(connection: Connection, key: int, after: float) -> int:
+    """Of the samples past a time, those that were dated in the future."""
+    query = select(func.count()).where(_OF_BATTERY, _c.timestamp > after, _EARLY)
+    return connection.scalar(query, {"key": key}) or 0
+
+
+def oldest_arrivals(
+    connection: Connection, after_key: int, limit: int
+) -> list[tuple[int, str, float]]:
+    """For the next batteries with samples: key, id, and about when the oldest sample arrived.
+
+    Samples arrive more or less in order, so it is enough to look where they begin in each era.
+    """
+    firsts = [
+        select(_c.received_at)
+        .where(_c.battery_key == batteries.c.key, _c.timestamp >= since)
+        .order_by(*_IN_ORDER)
+        .limit(1)
+        .scalar_subquery()
+        for since in (-math.inf, ERA_START)
+    ]
+    query = (
+        select(batteries.c.key, batteries.c.id, *firsts)
+        .where(batteries.c.key > after_key, batteries.c.samples > 0)
+        .order_by(batteries.c.key)
+        .limit(limit)
+    )
+    return [
+        (key, name, min(filter(None, arrivals), default=math.inf))
+        for key, name, *arrivals in connection.execute(query)
+    ]
+
+
+def remove_expired(connection: Connection, key: int, received_by: float) -> int:
+    rows = and_(_c.battery_key == key, _c.received_at <= received_by)
     return connection.execute(delete(samples).where(rows)).rowcount

@@ -24,6 +24,8 @@ charges = Table(
     Column("temperature_c", Double),
     Column("odometer_km", Double),
     Column("counted_percent", Double),
+    Column("deviation", Double),
+    Column("arrived_at", Double),
     sqlite_with_rowid=False,
 )
 

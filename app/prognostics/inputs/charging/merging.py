@@ -12,9 +12,7 @@ _PRIOR_DAYS = 7.0  # the weight of the guess that a cycle is a day, against the 
 
 
 def merged(reported: Readings, charged: Readings) -> Readings:
-    """In order of cycle, then of time, then of source."""
-    if not len(charged) or not len(reported):
-        return charged if len(charged) else reported
+    """In order of cycle, then of time, then of source. It has every column."""
 
     def joined(name: str) -> Floats:
         parts = ((getattr(each, name), len(each)) for each in (reported, charged))

@@ -6,6 +6,7 @@ from app.services.core import changes
 from app.services.core.access import Access
 from app.services.core.errors import NotFound
 from app.services.core.fields import to_moment
+from app.services.ingest.charges.schemas import as_sent
 from app.services.ingest.charges.segmentation import store_cuts
 from app.storage import backlog, batteries, charges
 from app.storage.database import Database
@@ -38,12 +39,18 @@ def _change(
         if all(("excluded" if each == "excluded" else "restored") == action for each in states):
             connection.rollback()  # a retry, which is no change to log
             return
+        details = {}
+        if action == "withdrawn":
+            rows = charges.of_battery(connection, battery.key, started_at, started_at)
+            details["rows"] = [{"from": as_sent(row)} for row in rows if row.state != action]
         state: charges.State = "final" if action == "restored" else action
         charges.set_state(connection, battery.key, started_at, state)
         if state == "withdrawn":
             charges.remove(connection, battery.key, [started_at])  # a resend may restore it
             battery.charges -= len(states)
-        changes.record_changed(connection, access, battery, "charge", action, timestamp=started_at)
+        changes.record_changed(
+            connection, access, battery, "charge", action, timestamp=started_at, **details
+        )
         battery.epoch += 1
         backlog.mark(battery)
         batteries.save_progress(connection, [battery])

@@ -9,14 +9,15 @@ from sqlalchemy import Connection
 
 from app.prognostics.arrays import Floats
 from app.prognostics.inputs.charging import capacity
-from app.prognostics.inputs.charging.calibration import Calibrated, calibrate
-from app.prognostics.inputs.charging.capacity import Charges, Efficiencies
+from app.prognostics.inputs.charging.calibration import Calibrated, calibrate, fitted_count
+from app.prognostics.inputs.charging.capacity import Charges, Efficiencies, Flags
 from app.prognostics.inputs.charging.overlaps import rivals
 from app.services.core.fields import CAPACITY_UNITS, to_moment
 from app.services.core.lives import Lives
 from app.services.core.sentinels import blanked
 from app.services.ingest.charges.segmentation import all_charges
 from app.storage.charges import StoredCharge
+from app.storage.samples import ERA_START
 
 _AMOUNTS = {"capacity_ah": "charge_ah", "capacity_kwh": "energy_kwh"}
 _LEAST_RISE, _LEAST_AMOUNT = 0.01, 1e-6  # smaller ones are a float's dust
@@ -32,12 +33,26 @@ class ChargeHistory:
         self.rating = lives.rating(life)
         self.measure = battery.rated_measure or _commonest_measure(self.rows)
         self.stated = Efficiencies(battery.ac_efficiency, battery.dc_efficiency)
-        self.reasons = {row: reason for row in self.rows if (reason := self._fault(row))}
+        dated = [row.started_at for row in rows if row.arrived_at is None]
+        era = ERA_START if dated and dated[-1] >= ERA_START else -np.inf
+        self.fallen = [row for row in rows if row.started_at < era]
+        """Those dated by a clock that fell back to its epoch."""
+        self.reasons = dict.fromkeys(self.fallen, "Its clock had fallen back.")
+        self.reasons |= {row: reason for row in rows if (reason := fault_of(row, self.measure))}
         self.used = [row for row in self.rows if row not in self.reasons]
-        self.charges = _arrays(self.used, self.measure)
+        self.charges = as_arrays(self.used, self.measure)
         if self.used:
             self._set_aside(self._impossible())
             self._set_aside(self._overlapping())
+        self.unsound = dict(self.reasons)
+        """The reasons that need no other charge's capacity."""
+        self.sound_count = count = len(self.used)
+
+        found = calibrate(self.charges, self.stated, self.rating)
+        self.habitual = self.charges.where(slice(fitted_count(count) if found.scale else count))
+        """Those that give the duty. A wrong meter does not hide how the vehicle charges."""
+        kept = self._set_aside({self.used[at]: reason for at, reason in found.reasons.items()})
+        self._calibrated = found._replace(soh=found.soh[kept], deviation=found.deviation[kept])
 
     @classmethod
     def load(cls, connection: Connection, lives: Lives, life: int) -> Self:
@@ -52,26 +67,17 @@ class ChargeHistory:
         return type(self)(self._lives, self.life, rows)
 
     def calibrated(self) -> Calibrated:
-        return calibrate(self.charges, self.stated, self.rating)
+        """Of the charges that are used."""
+        return self._calibrated
 
-    def _set_aside(self, reasons: dict[StoredCharge, str]) -> None:
+    def _set_aside(self, reasons: dict[StoredCharge, str]) -> Flags:
+        """Returns which of the used ones stay."""
+        if not reasons:
+            return np.ones(len(self.used), bool)
         self.reasons |= reasons
         kept = np.array([row not in reasons for row in self.used], bool)
         self.used, self.charges = list(compress(self.used, kept)), self.charges.where(kept)
-
-    def _fault(self, row: StoredCharge) -> str | None:
-        field, unit = _AMOUNTS[self.measure], CAPACITY_UNITS[self.measure]
-        if row.state == "excluded":
-            return "It is excluded."
-        if row.soc_end_percent - row.soc_start_percent < _LEAST_RISE:
-            return "SOC did not rise, so it implies no capacity."
-        if (amount := getattr(row, field)) is None:
-            return f"It has no `{field}`, and this battery is measured in {unit}."
-        if amount < _LEAST_AMOUNT:
-            return f"`{field}` is 0, so it implies no capacity."
-        if field == "charge_ah" and row.meter == "plug" and row.charger != "dc":
-            return "Amp-hours at a plug are the pack's only if `charger` is dc: send `energy_kwh`."
-        return None
+        return kept
 
     def _impossible(self) -> dict[StoredCharge, str]:
         implied, rise = self.charges.capacity(self.stated), self.charges.rise
@@ -93,6 +99,26 @@ class ChargeHistory:
         }
 
 
+def fault_of(row: StoredCharge, measure: str) -> str | None:
+    """Why a charge gives no capacity, whatever the others are."""
+    field, unit = _AMOUNTS[measure], CAPACITY_UNITS[measure]
+    if row.state == "excluded":
+        return "It is excluded."
+    if row.arrived_at is not None:
+        return (
+            f"It was dated in the future when it arrived, on {to_moment(row.arrived_at):%Y-%m-%d}."
+        )
+    if row.soc_end_percent - row.soc_start_percent < _LEAST_RISE:
+        return "SOC did not rise, so it implies no capacity."
+    if (amount := getattr(row, field)) is None:
+        return f"It has no `{field}`, and this battery is measured in {unit}."
+    if amount < _LEAST_AMOUNT:
+        return f"`{field}` is 0, so it implies no capacity."
+    if field == "charge_ah" and row.meter == "plug" and row.charger != "dc":
+        return "Amp-hours at a plug are the pack's only if `charger` is dc: send `energy_kwh`."
+    return None
+
+
 def _commonest_measure(rows: Sequence[StoredCharge]) -> str:
     """Amp-hours at the pack win a tie: unlike energy, they do not vary with voltage."""
     in_ah = sum(row.charge_ah is not None and row.meter != "plug" for row in rows)
@@ -104,7 +130,7 @@ def column(rows: Sequence[StoredCharge], name: str) -> Floats:
     return np.array([getattr(row, name) for row in rows], float)
 
 
-def _arrays(rows: Sequence[StoredCharge], measure: str) -> Charges:
+def as_arrays(rows: Sequence[StoredCharge], measure: str) -> Charges:
     hours = column(rows, "started_at") / 3600
     start, end = column(rows, "soc_start_percent"), column(rows, "soc_end_percent")
     length = column(rows, "ended_at") / 3600 - hours
@@ -122,4 +148,5 @@ def _arrays(rows: Sequence[StoredCharge], measure: str) -> Charges:
         dc=np.where(np.isnan(stated_dc), capacity.is_dc(power, (end - start) / length), stated_dc),
         power_kw=power,
         temperature_c=blanked("temperature_c", column(rows, "temperature_c")),
+        fit_deviation=column(rows, "deviation"),
     )

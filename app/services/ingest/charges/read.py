@@ -11,7 +11,7 @@ from app.services.core.access import Access
 from app.services.core.fields import to_moment
 from app.services.core.lives import Lives
 from app.services.ingest.charges.history import ChargeHistory
-from app.services.ingest.charges.schemas import Charge, Sample
+from app.services.ingest.charges.schemas import Charge, Sample, as_sent
 from app.services.settings.inheritance import read_battery
 from app.storage import samples
 from app.storage.charges import StoredCharge
@@ -42,7 +42,8 @@ def charges_page(
     implied = _implied(history)
     rows = [row for row in history.rows if row.started_at > span.after]
     items = [
-        _charge_as_sent(row)
+        as_sent(row)
+        | {"from_samples": row.from_samples, "excluded": row.state == "excluded"}
         | {"used": row in implied, "reason": history.reasons.get(row)}
         | implied.get(row, dict.fromkeys((history.measure, "soh")))
         for row in rows[: span.limit]
@@ -50,7 +51,7 @@ def charges_page(
     if span.as_csv:
         return _csv(battery_id, _CHARGE_COLUMNS, items)
     cursor = repr(rows[span.limit - 1].started_at) if len(rows) > span.limit else None
-    habits = duty(history.charges)
+    habits = duty(history.habitual)
     return to_json({"life": life, "duty": habits, "items": items, "next_cursor": cursor})
 
 
@@ -81,19 +82,10 @@ def _implied(history: ChargeHistory) -> dict[StoredCharge, dict[str, float]]:
     }
 
 
-def _charge_as_sent(row: StoredCharge) -> dict[str, Any]:
-    times = {"started_at": to_moment(row.started_at), "ended_at": to_moment(row.ended_at)}
-    marks = {"from_samples": row.from_samples, "excluded": row.state == "excluded"}
-    return _known(row._asdict() | times, Charge.model_fields) | marks
-
-
 def _sample_as_sent(row: StoredSample) -> dict[str, Any]:
     sent = {"timestamp": to_moment(row.timestamp), "meter": "plug" if row.at_plug else "pack"}
-    return _known(row._asdict() | sent, Sample.model_fields)
-
-
-def _known(values: dict[str, Any], names: dict[str, Any]) -> dict[str, Any]:
-    return {name: values[name] for name in names if values.get(name) is not None}
+    values = row._asdict() | sent
+    return {name: values[name] for name in Sample.model_fields if values[name] is not None}
 
 
 def _csv(battery_id: str, names: Sequence[str], items: Iterable[dict[str, Any]]) -> bytes:

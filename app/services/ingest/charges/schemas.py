@@ -1,12 +1,13 @@
 """A charge and a sample as a client sends them."""
 
 from datetime import timedelta
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from app import limits
-from app.services.core.fields import Input, Moment, Name
+from app.services.core.fields import Input, Moment, Name, to_moment
+from app.storage.charges import StoredCharge
 
 Meter = Literal["pack", "plug"]
 
@@ -64,6 +65,13 @@ class Charge(_Conditions):
                 "correct it, or leave it out"
             )
         return self
+
+
+def as_sent(row: StoredCharge) -> dict[str, Any]:
+    """Its fields of `Charge` that are known."""
+    times = {"started_at": to_moment(row.started_at), "ended_at": to_moment(row.ended_at)}
+    values = row._asdict() | times
+    return {name: values[name] for name in Charge.model_fields if values[name] is not None}
 
 
 class GatewayCharge(Charge):

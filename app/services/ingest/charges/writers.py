@@ -6,31 +6,43 @@
 import math
 import time
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import islice
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 from sqlalchemy import Connection, Table
 
 from app import limits
+from app.services.core import arrival
+from app.services.core.changes import Overwrite
 from app.services.core.errors import Conflict, Invalid, Refusal
 from app.services.core.fields import to_moment, to_seconds
 from app.services.core.lives import Lives
 from app.services.ingest.batches import RowKind
-from app.services.ingest.charges.schemas import Charge, GatewayCharge, GatewaySample, Sample
+from app.services.ingest.charges.schemas import (
+    Charge,
+    GatewayCharge,
+    GatewaySample,
+    Sample,
+    as_sent,
+)
 from app.services.ingest.observations.writer import OnConflict, Reject
 from app.storage import backlog, batteries, charges, samples
 from app.storage.batteries import Battery
 from app.storage.bulk import insert_new
 from app.storage.charges import StoredCharge
-from app.storage.samples import StoredSample
+from app.storage.samples import ERA_START, StoredSample
 from app.storage.tables import charge as tables
 
 _BLOCK_ROWS = 10_000
 _CHARGE_VALUES = ("soc_start_percent", "soc_end_percent", "energy_kwh", "charge_ah", "meter")
 _SAMPLE_VALUES = StoredSample._fields[StoredSample._fields.index("soc_percent") :]
 _values_of = itemgetter(*_SAMPLE_VALUES)
+_charge_values = attrgetter(*_CHARGE_VALUES)
+# Zones differ by quarters of an hour. At a whole day it may be a timetable that repeats a charge.
+_ZONE_STEP, _WIDEST_OFFSET = 15 * 60, 14 * 3600
 
 
 class _Writer(ABC):
@@ -39,7 +51,8 @@ class _Writer(ABC):
     def __init__(
         self, connection: Connection, on_conflict: OnConflict, reject: Reject, can_read: bool = True
     ) -> None:
-        self.accepted = self.duplicates = 0
+        self.accepted = self.duplicates = self.replaced = 0
+        self.overwritten: list[Overwrite] = []
         self._connection, self._on_conflict, self._reject = connection, on_conflict, reject
         self._can_read = can_read
         self._unwritten: list[Any] = []
@@ -73,19 +86,27 @@ class _Writer(ABC):
 
 
 class ChargeWriter(_Writer):
-    """A charge is known by its `started_at`."""
+    """A charge is known by its `started_at`, give or take the offset of a time zone."""
 
     table = tables.charges
 
     def _merge(self, battery: Battery, block: Sequence[tuple[int, Charge]]) -> list[StoredCharge]:
-        lives = Lives(self._connection, battery)
-        rows = [(index, _charge_row(battery.key, sent)) for index, sent in block]
-        times = [row.started_at for _, row in rows]
-        found = charges.find_sent(self._connection, battery.key, times)
-        stored = {row.started_at: row for row in found}
+        connection, now = self._connection, time.time()
+        lives, last = Lives(connection, battery), charges.last_timestamp(connection, battery)
+        rows = [(index, _charge_row(battery.key, now, sent)) for index, sent in block]
+        times = {row.started_at for _, row in rows}
+        span = min(times) - 2 * _WIDEST_OFFSET, max(times) + 2 * _WIDEST_OFFSET
+        near = charges.of_battery(connection, battery.key, *span) if battery.charges else []
+        stored = {row.started_at: row for row in near if not row.from_samples}
+        alike = defaultdict(list)
+        for row in stored.values():
+            alike[_charge_values(row)].append(row)
         fresh: dict[float, StoredCharge] = {}
+        gone: dict[float, StoredCharge] = {}
         for index, row in rows:
             earlier = fresh.get(row.started_at) or stored.get(row.started_at)
+            if earlier is None and (twin := _in_other_zone(row, alike[_charge_values(row)])):
+                earlier = None if twin.started_at in times or twin.started_at in gone else twin
             try:
                 _check_size(lives, row, self._can_read)
                 if earlier is None and battery.charges >= limits.MAX_CHARGES:
@@ -99,20 +120,51 @@ class ChargeWriter(_Writer):
                 continue
             if row == earlier:
                 self.duplicates += 1
-            else:
-                fresh[row.started_at] = row
-                battery.charges += earlier is None
-                self.accepted += 1
-        charges.remove(self._connection, battery.key, list(stored.keys() & fresh.keys()))
+                continue
+            fresh[row.started_at] = row
+            battery.charges += earlier is None
+            self.accepted += 1
+            if earlier and earlier.started_at in stored:
+                gone[earlier.started_at] = row
+        for moment, row in gone.items():
+            self._note_overwrite(stored[moment], row)
+        charges.remove(connection, battery.key, list(gone))
+        battery.epoch += bool(gone) or min(fresh, default=math.inf) <= (last or -math.inf)
         return list(fresh.values())
 
     def _resolved(self, row: StoredCharge, earlier: StoredCharge) -> StoredCharge:
+        if earlier.arrived_at and row.started_at == earlier.started_at:
+            # Sent again once its date has come, it is no longer in the future.
+            earlier = earlier._replace(arrived_at=row.arrived_at and earlier.arrived_at)
+            row = row._replace(arrived_at=earlier.arrived_at)
         if self._on_conflict == "replace":
             return row._replace(state=earlier.state)
+        if self._on_conflict == "error" and row.started_at != earlier.started_at:
+            raise Conflict(
+                f"The charge of {to_moment(row.started_at)} is already stored at "
+                f"{to_moment(earlier.started_at)}, as in another time zone. Send it with "
+                "on_conflict=replace to correct its time, or ignore."
+            )
         for name in _CHARGE_VALUES:
             if self._on_conflict == "error" and getattr(row, name) != getattr(earlier, name):
                 raise _conflict("charge", row.started_at, name)
         return earlier
+
+    def _note_overwrite(self, stored: StoredCharge, row: StoredCharge) -> None:
+        old, new = as_sent(stored), as_sent(row)
+        if not old.items() <= new.items():
+            self.replaced += 1
+            self.overwritten.append(Overwrite("charge", stored.started_at, old, new))
+
+
+def _in_other_zone(row: StoredCharge, alike: Sequence[StoredCharge]) -> StoredCharge | None:
+    """Of the stored charges with the same values, the one that is this, if only one is near."""
+    near = [each for each in alike if abs(each.started_at - row.started_at) <= 2 * _WIDEST_OFFSET]
+    if len(near) != 1:
+        return None
+    twin, offset = near[0], abs(near[0].started_at - row.started_at)
+    moved = len({twin.odometer_km, row.odometer_km} - {None}) > 1
+    return twin if offset <= _WIDEST_OFFSET and offset % _ZONE_STEP == 0 and not moved else None
 
 
 class SampleWriter(_Writer):
@@ -150,29 +202,51 @@ class SampleWriter(_Writer):
                 self.accepted += 1
         if replaced := [stored[identity] for identity in stored.keys() & fresh.keys()]:
             samples.remove(self._connection, replaced)
+            self.replaced += sum(
+                bool(_differing(old, fresh[old.timestamp, old.at_plug])) for old in replaced
+            )
         if fresh:
-            uncut = math.inf if battery.uncut_from is None else battery.uncut_from
-            battery.uncut_from = min(min(fresh)[0], uncut)
-            battery.epoch += last is not None and min(fresh)[0] <= last
-            battery.last_sample_at = max(max(fresh)[0], last or 0.0)
+            self._note_uncut(battery, [timestamp for timestamp, _ in fresh], now)
         return list(fresh.values())
 
+    def _note_uncut(self, battery: Battery, times: list[float], now: float) -> None:
+        """Samples with a wrong date are never cut, so they bring no others to be cut again."""
+        last = samples.last_time(self._connection, battery)
+        battery.last_sample_at = max(*times, battery.last_sample_at or 0.0)
+        times = [each for each in times if each <= now + arrival.ALLOWANCE_SECONDS]
+        if max([last or 0.0, *times]) >= ERA_START:
+            times = [each for each in times if each >= ERA_START]
+        if times:
+            uncut = math.inf if battery.uncut_from is None else battery.uncut_from
+            battery.uncut_from = min(*times, uncut)
+            battery.epoch += last is not None and min(times) <= last
+
     def _resolved(self, row: StoredSample, earlier: StoredSample) -> StoredSample:
-        sent = {name: value for name in _SAMPLE_VALUES if (value := getattr(row, name)) is not None}
-        differing = [name for name in sent if getattr(earlier, name) not in (None, sent[name])]
+        differing = _differing(earlier, row)
         if differing and self._on_conflict == "error":
             raise _conflict("sample", row.timestamp, differing[0])
+        was_early = arrival.if_early(row.timestamp, earlier.received_at)
+        if was_early and not arrival.if_early(row.timestamp, row.received_at):
+            earlier = earlier._replace(received_at=row.received_at)
+        sent = {name: value for name in _SAMPLE_VALUES if (value := getattr(row, name)) is not None}
         return earlier if differing and self._on_conflict == "ignore" else earlier._replace(**sent)
+
+
+def _differing(old: StoredSample, new: StoredSample) -> list[str]:
+    """The fields in which both have a value, and not the same."""
+    pairs = ((name, getattr(old, name), getattr(new, name)) for name in _SAMPLE_VALUES)
+    return [name for name, was, now in pairs if None not in (was, now) and was != now]
 
 
 CHARGES = RowKind(Charge, GatewayCharge, ChargeWriter)
 SAMPLES = RowKind(Sample, GatewaySample, SampleWriter)
 
 
-def _charge_row(key: int, sent: Charge) -> StoredCharge:
+def _charge_row(key: int, now: float, sent: Charge) -> StoredCharge:
     fields = {name: getattr(sent, name) for name in Charge.model_fields}
-    fields |= {"started_at": sent.started_at.timestamp(), "ended_at": to_seconds(sent.ended_at)}
-    return StoredCharge(key, False, "final", **fields)
+    started_at = sent.started_at.timestamp()
+    fields |= {"started_at": started_at, "ended_at": to_seconds(sent.ended_at)}
+    return StoredCharge(key, False, "final", **fields, arrived_at=arrival.if_early(started_at, now))
 
 
 def _sample_row(key: int, now: float, sent: Sample) -> StoredSample:
