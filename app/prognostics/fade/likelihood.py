@@ -1,9 +1,9 @@
 """Fits one history, and keeps its likelihood as a Gaussian that any prior can be joined to.
 
-    SOH(age) = curve(exposure) + nuisances + noise
+    y = g (s - c L(x)) + nuisance terms + noise
 
-The nuisances are Gaussian and are integrated out. The curve is linearised about its most
-probable parameters, which Gauss-Newton finds: Laplace's approximation.
+The nuisance terms are Gaussian and are integrated out. So are each gauge's scale `g` and share `c`,
+once all is linearised about its most probable value: Laplace's approximation.
 """
 
 from typing import NamedTuple
@@ -12,16 +12,14 @@ import numpy as np
 from scipy.special import expit
 
 from app.prognostics.arrays import Floats
-from app.prognostics.fade.curve import LEVEL, SIZE, START, Curve
-from app.prognostics.fade.observations import Nuisance, Observations
+from app.prognostics.fade.curve import SIZE, Curve
+from app.prognostics.fade.mode import Mode, find_mode, first_guess, steadied, whitening
+from app.prognostics.fade.observations import Nuisance, Observations, Sizes
 from app.prognostics.fade.prior import ROUGHNESS, Gaussian, Prior
 
 RANK = 8
 """Directions in the parameters that a likelihood keeps. No history tells of more."""
-_SHIFTS = np.linspace(-9, 9, 25)
-_SCORES = np.linspace(-3, 3, 9)
 _KNEE_LOG_ODDS = -4.0
-_ITERATIONS, _CONVERGED, _LONGEST_MOVE = 12, 0.02, 1.5
 
 
 class Likelihood(NamedTuple):
@@ -48,135 +46,120 @@ class Affine(NamedTuple):
 
 
 class Fit:
-    def __init__(self, observed: Observations, prior: Prior) -> None:
-        self._observed, self._prior = observed, prior
-        self.prior = prior.alone
+    def __init__(self, observed: Observations, prior: Prior, earlier: "Fit | None" = None) -> None:
+        """`earlier` fitted the same terms under other priors, and lends its evidence for them."""
+        self._observed, self.prior = observed, prior.alone
         """With the roughness that the readings suggest, which gives it heavy tails."""
-        self._times = observed.exposure[:-1]
-        self.nuisances = [observed.drift, *observed.others]
-        """In that order, with the sizes that the readings suggest."""
-        self.parameters = self._first_guess()
+        self.nuisances = list(observed.nuisances)
+        """With the sizes that the readings suggest."""
+        guess = earlier.mode.unknowns if earlier else first_guess(observed, self.prior)
         if observed.exposure_sd:
-            rates = Curve(self.parameters).rate(observed.exposure + observed.exposure_sd / 4)
+            rates = Curve(guess[:SIZE]).rate(observed.exposure + observed.exposure_sd / 4)
             self.nuisances.append(Nuisance.along(rates, observed.exposure_sd, real=True))
-        self._descend()
-        self._learn_deviations()
-        self._descend()
+        self.evidence: list[Floats] = earlier.evidence if earlier else []
+        """For each of `observed.sizes`, the log likelihood of each choice: without a knee, and
+        with one."""
+        if not earlier:
+            rough = find_mode(observed, self.prior, whitening(self._noise()), guess)
+            self._weigh_sizes(rough)
+            guess = rough.unknowns
+        self._adopt_sizes()
+        self._covariance = self._noise()
+        self._whitener = whitening(self._covariance)
+        self.mode: Mode = find_mode(observed, self.prior, self._whitener, guess)
+        self._linearise(prior)
 
+    def _linearise(self, prior: Prior) -> None:
+        observed, (unknowns, expected, jacobian, *_) = self._observed, self.mode
+        self.parameters = unknowns[:SIZE]
         curve = Curve(self.parameters)
-        jacobian = curve.jacobian(observed.exposure)
-        self.curve = Affine(curve.soh(observed.exposure) - jacobian @ self.parameters, jacobian)
-        self._design = self._whitener @ jacobian[:-1]
-        self._values = self._whitener @ (observed.soh - self.curve.offset[:-1])
+        gradient = curve.jacobian(observed.exposure)
+        self.curve = Affine(curve.soh(observed.exposure) - gradient @ self.parameters, gradient)
+        if observed.scales:
+            self._covariance = self._covariance + jacobian[:, SIZE:] @ jacobian[:, SIZE:].T
+            self._whitener = whitening(self._covariance)
+        self._design = self._whitener @ jacobian[:, :SIZE]
+        self._values = self._whitener @ (observed.soh - expected + jacobian @ unknowns)
         directions = np.linalg.svd(self._design @ prior.root, full_matrices=False)[0][:, :RANK].T
         self.likelihood = Likelihood(np.zeros((RANK, SIZE)), np.zeros(RANK))
         self.likelihood.design[: len(directions)] = directions @ self._design
         self.likelihood.values[: len(directions)] = directions @ self._values
 
     def estimate(self, covariance: Floats) -> tuple[Affine, float]:
-        """The nuisances that have this covariance, and the variance of their present value."""
+        """The nuisance terms that have this covariance, and the variance of their present value."""
         gain = covariance[:, :-1] @ self._whitener.T
         variance = max(float(covariance[-1, -1] - gain[-1] @ gain[-1]), 0.0)
         return Affine(gain @ self._values, -gain @ self._design), variance
 
-    def _noise(self) -> Floats:
-        total = sum(each.deviation**2 * each.correlation for each in self.nuisances)
-        return np.asarray(np.asarray(total)[:-1, :-1] + np.diag(self._observed.variance))
-
-    def _first_guess(self) -> Floats:
-        """The prior's curve, at the pace that suits the readings best."""
-        prior, soh = self._prior, self._observed.soh
-        starts = soh + Curve(prior.mean).loss(np.exp(-_SHIFTS)[:, None] * self._times)
-        start, covariance = starts.mean(axis=1), prior.alone.covariance
-        misfit = ((starts - start[:, None]) ** 2 / (self._observed.variance + 0.003**2)).sum(axis=1)
-        misfit += np.minimum((start - 1) ** 2 / covariance[START, START], 25)
-        best = np.argmin(misfit + _SHIFTS**2 / covariance[START // 2, START // 2])
-        guess: Floats = prior.mean + _SHIFTS[best] * LEVEL
-        guess[START] = start[best]
-        return guess
-
-    def _descend(self) -> None:
-        prior, whitener = self.prior, whitening(self._noise())
-        precision = np.linalg.inv(prior.covariance)
-        self._whitener = whitener
-
-        def judged(parameters: Floats) -> tuple[float, Curve, Floats, Floats]:
-            curve, gap = Curve(parameters), prior.mean - parameters
-            errors = whitener @ (self._observed.soh - curve.soh(self._times))
-            pull = precision @ gap
-            return float(errors @ errors + gap @ pull), curve, errors, pull
-
-        cost, curve, errors, pull = judged(self.parameters)
-        for _ in range(_ITERATIONS):
-            design = whitener @ curve.jacobian(self._times)
-            gradient = errors @ design + pull
-            move = np.linalg.solve(design.T @ design + precision, gradient)
-            if move @ gradient < _CONVERGED:
-                return
-            move /= max(np.abs(move).max() / _LONGEST_MOVE, 1.0)
-            for share in (1.0, 0.4, 0.1):
-                if (trial := judged(self.parameters + share * move))[0] < cost:
-                    self.parameters = self.parameters + share * move
-                    cost, curve, errors, pull = trial
-                    break
-            else:
-                return
+    def weighted_residuals(self, parameters: Floats) -> Floats:
+        """A nuisance term's covariance with the readings, times these, is its estimate."""
+        return (self._values - self._design @ parameters) @ self._whitener
 
     def marginal(self) -> tuple[Floats, Floats]:
         """The readings less their prior mean, and their covariance with the curve unknown."""
-        curve = Curve(self.parameters)
-        jacobian = curve.jacobian(self._times)
-        expected = curve.soh(self._times) + jacobian @ (self._prior.mean - self.parameters)
+        jacobian = self.mode.jacobian[:, :SIZE]
         spread = jacobian @ self.prior.covariance @ jacobian.T
-        return self._observed.soh - expected, spread + self._noise()
+        return self._residuals(self.mode), spread + self._covariance
 
-    def _learn_deviations(self) -> None:
-        """Each in turn takes its posterior mean variance."""
-        residuals, covariance = self.marginal()
-        for place, each in enumerate(self.nuisances):
-            if each.spread:
-                learnt, cost = _learn(residuals, covariance, each)
-                if place == 0 and self._observed.family != "cell":
-                    covariance, learnt = self._weigh_knee(residuals, covariance, learnt, cost)
-                self.nuisances[place] = each._replace(deviation=learnt)
-                covariance += (learnt**2 - each.deviation**2) * each.correlation[:-1, :-1]
+    def _residuals(self, mode: Mode) -> Floats:
+        at_mean = mode.jacobian[:, :SIZE] @ self.prior.mean - mode.jacobian @ mode.unknowns
+        return self._observed.soh - mode.expected - at_mean
 
-    def _weigh_knee(
-        self, residuals: Floats, covariance: Floats, drift: float, cost: float
-    ) -> tuple[Floats, float]:
-        """A vehicle's prior is smooth. It is loosened as far as drift cannot explain a bend."""
-        jacobian = Curve(self.parameters).jacobian(self._times)
-        rough = jacobian @ ROUGHNESS @ jacobian.T
-        lesser_drift, rough_cost = _learn(residuals, covariance + rough, self.nuisances[0])
-        chance = float(expit(_KNEE_LOG_ODDS + (cost - rough_cost) / 2))
-        self.prior = Gaussian(self.prior.mean, self.prior.covariance + chance**2 * ROUGHNESS)
-        return covariance + chance**2 * rough, drift + chance * (lesser_drift - drift)
+    def _noise(self) -> Floats:
+        total = np.diag(self._observed.variance)
+        for each in self.nuisances:
+            if each.deviation:
+                total += each.covariance[:-1, :-1]
+        return total
+
+    def _weigh_sizes(self, mode: Mode) -> None:
+        """Each group of terms in turn, with those before it at their posterior mean variance."""
+        by_curve, by_scales = mode.jacobian[:, :SIZE], mode.jacobian[:, SIZE:]
+        residuals = self._residuals(mode)
+        covariance = by_curve @ self.prior.covariance @ by_curve.T + by_scales @ by_scales.T
+        covariance += self._noise()
+        for sizes in self._observed.sizes:
+            rows, terms = sizes.rows, [self.nuisances[term] for term in sizes.terms]
+            shapes = np.array([term.correlation[:-1, :-1] for term in terms])
+            added = sizes.variances - [term.deviation**2 for term in terms]
+            seen = residuals[rows], shapes[:, rows][..., rows], added
+            evidence = np.tile(_log_likelihoods(covariance[rows][:, rows], *seen), (2, 1))
+            if sizes.mimics_knee:
+                rough = by_curve[rows] @ ROUGHNESS @ by_curve[rows].T
+                evidence[1] = _log_likelihoods(covariance[rows][:, rows] + rough, *seen)
+            self.evidence.append(evidence)
+            covariance += np.tensordot(_posterior(sizes, evidence)[0][0] @ added, shapes, 1)
+
+    def _adopt_sizes(self) -> None:
+        """A vehicle's prior is smooth. It is loosened as far as no gauge can explain a bend."""
+        groups = self._observed.sizes
+        posteriors = [_posterior(*each) for each in zip(groups, self.evidence, strict=True)]
+        chance = 0.0
+        if any(sizes.mimics_knee for sizes in groups):
+            chance = float(expit(_KNEE_LOG_ODDS + sum(log_odds for _, log_odds in posteriors)))
+            self.prior = Gaussian(self.prior.mean, self.prior.covariance + chance**2 * ROUGHNESS)
+        for sizes, (chances, _) in zip(groups, posteriors, strict=True):
+            deviations = np.array([1 - chance, chance]) @ np.sqrt(chances @ sizes.variances)
+            for term, deviation in zip(sizes.terms, deviations.tolist(), strict=True):
+                self.nuisances[term] = self.nuisances[term]._replace(deviation=deviation)
 
 
-def _learn(residuals: Floats, covariance: Floats, held: Nuisance) -> tuple[float, float]:
-    """The deviation of a nuisance term that `covariance` holds, and -2 log evidence."""
-    count, added = len(residuals), held.deviation**2 * np.expm1(2 * held.spread * _SCORES)
+def _posterior(sizes: Sizes, evidence: Floats) -> tuple[Floats, float]:
+    """The chance of each choice without a knee and with one, and a knee's log Bayes factor."""
+    logs = evidence + sizes.log_prior
+    totals = np.logaddexp.reduce(logs, axis=1)
+    return np.exp(logs - totals[:, None]), float(totals[1] - totals[0])
+
+
+def _log_likelihoods(
+    covariance: Floats, residuals: Floats, shapes: Floats, added: Floats
+) -> Floats:
+    """Of `residuals`, as each row of `added` adds so much of each of `shapes` to `covariance`."""
     # With the residuals as a last row, the Cholesky factor's last row is them whitened.
-    bordered = np.full((len(_SCORES), count + 1, count + 1), 1e100)
-    bordered[:, :-1, :-1] = (
-        _steadied(covariance) + added[:, None, None] * held.correlation[:-1, :-1]
-    )
-    bordered[:, -1, :-1] = residuals
-    roots = np.linalg.cholesky(bordered)
-    costs = 2 * np.log(roots.diagonal(axis1=1, axis2=2)[:, :-1]).sum(axis=1)
-    costs += (roots[:, -1, :-1] ** 2).sum(axis=1) + _SCORES**2
-    weights = np.exp((costs.min() - costs) / 2)
-    deviation = held.deviation * np.sqrt(
-        weights @ np.exp(2 * held.spread * _SCORES) / weights.sum()
-    )
-    return float(deviation), float(costs.min() - 2 * np.log(weights.sum()))
-
-
-def whitening(covariance: Floats) -> Floats:
-    """The inverse of the Cholesky factor."""
-    return np.asarray(np.linalg.inv(np.linalg.cholesky(_steadied(covariance))), float)
-
-
-def _steadied(covariance: Floats) -> Floats:
-    """Wild readings can make it span more orders of magnitude than a float holds."""
-    return np.asarray(covariance + np.diag(1e-10 * covariance.diagonal()))
+    bordered = np.zeros((len(shapes) + 1, len(residuals) + 1, len(residuals) + 1))
+    bordered[0, :-1, :-1], bordered[1:, :-1, :-1] = steadied(covariance), shapes
+    bordered[0, -1] = *residuals, 1e100
+    weights = np.column_stack([np.ones(len(added)), added])
+    roots = np.linalg.cholesky(np.tensordot(weights, bordered, 1))
+    log_determinants = np.log(roots.diagonal(axis1=1, axis2=2)[:, :-1]).sum(axis=1)
+    return np.asarray(-log_determinants - (roots[:, -1, :-1] ** 2).sum(axis=1) / 2)

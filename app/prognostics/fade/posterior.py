@@ -21,14 +21,23 @@ _SLIGHTEST_FADE = 2e-4
 class ShapePosterior:
     """A `belief` is a Gaussian over the curve's parameters: `alone`, or one that a fleet gives."""
 
-    def __init__(self, probes: Observations, constants: Constants = CONSTANTS) -> None:
+    def __init__(
+        self, probes: Observations, constants: Constants = CONSTANTS, earlier: Fit | None = None
+    ) -> None:
+        """`earlier` is a fit of the same readings, as `Fit` takes it."""
         self.observed = self.probes = observed = probes  # `probes` is the released name.
         self.constants = constants
         self.prior = prior_of(observed.family, constants, observed.pack_type)
         self.age = float(observed.ages[-1])
-        self.fit = fit = Fit(observed, self.prior)
-        real = [each.deviation**2 * each.correlation for each in fit.nuisances if each.real]
-        departure, self._variance = fit.estimate(sum(real, 0 * observed.drift.correlation))
+        self.fit = fit = Fit(observed, self.prior, earlier)
+        self.real = np.zeros((len(observed.ages),) * 2)
+        """The covariance of the true SOH about the curve."""
+        for each in fit.nuisances:
+            if each.real and each.deviation:
+                self.real += each.real * each.covariance
+        departure, self._variance = fit.estimate(self.real)
+        self.gauge_evidence: Floats = np.zeros(0)
+        """What a vehicle tells its fleet of its gauges."""
         self.trend = Affine(*map(np.add, fit.curve, departure))
         """True SOH at `observed.ages`."""
         self.alone = fit.likelihood.update(fit.prior, self.prior.constants.tempering)
@@ -84,7 +93,8 @@ class ShapePosterior:
         deviation = np.hypot(deviation, self.constants.residual_sd)
         passage = TimeToLoss.calibrated(median, deviation, self.prior.constants)
         passage = passage.open_ended(0.0 if bounded else self.endless_chance, ahead[-1])
-        drift = self.fit.nuisances[0]
-        drifted = -2 * drift.real * drift.deviation**2 * np.expm1(-ahead / self.observed.memory)
-        drifted /= self.prior.constants.tempering
-        return passage.fan(level, ahead, delay).widened(np.sqrt(error**2 + drifted))
+        variance: Floats | float = error**2
+        if recovery := self.observed.recovery:
+            drifted = -2 * self.fit.nuisances[0].deviation ** 2 * np.expm1(-ahead / recovery)
+            variance += drifted / self.prior.constants.tempering
+        return passage.fan(level, ahead, delay).widened(np.sqrt(variance))

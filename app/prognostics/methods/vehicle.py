@@ -21,6 +21,7 @@ def predict_vehicle(
     vehicle: Vehicle, method: Method, siblings: Siblings, duty: Mapping[str, float], raw: bool
 ) -> Prediction:
     """`method` is new. A filter is run over the logbook's bins, of which there are few."""
+    vehicle, siblings = vehicle.among(siblings)
     own, history = vehicle.own, History()
     if not isinstance(method, Auto):
         bins = vehicle.points()
@@ -52,6 +53,7 @@ def predict_vehicle(
         kind="vehicle",
         pace=vehicle.pace,
         bias=None if raw else bias,
+        sources=vehicle.sources,
     )
 
 

@@ -15,7 +15,9 @@ _LONGEST_HOLD_DAYS = 365.0
 
 
 class Sensor:
-    def __init__(self) -> None:
+    def __init__(self, holds: bool = True) -> None:
+        """Unless it `holds` its figure between updates, each reading is a new measurement."""
+        self._holds = holds
         self.changed_day = 0.0
         """When the value that stands was first seen."""
         self.value = math.nan
@@ -40,7 +42,7 @@ class Sensor:
         if soh != self.value:
             self.value, self.changed_day = soh, day
             self._divisor = _common_divisor(self._divisor, soh)
-        elif not self.resolution or (day - self.changed_day > _LONGEST_HOLD_DAYS and soh != 1):
+        elif self._holds and not self._repeat_is_news(day):
             return False
         if len(self._last) == 6 and day > self._last[0]:
             first, early, early_weight, middle, between, between_weight = self._last
@@ -51,6 +53,10 @@ class Sensor:
             self._roughness += (abs(off_chord) / variance**0.5 - self._roughness) / self._count
         self._last = [*self._last[-3:], day, soh, weight]
         return True
+
+    def _repeat_is_news(self, day: float) -> bool:
+        recent = day - self.changed_day <= _LONGEST_HOLD_DAYS
+        return bool(self.resolution) and (recent or self.value == 1)
 
     def state(self) -> Floats:
         scalars = self.changed_day, self.value, self._divisor, self._roughness, self._count

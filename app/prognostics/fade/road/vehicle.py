@@ -1,7 +1,8 @@
-"""A vehicle's logbook, read through the fade model and a model of its gauge."""
+"""A vehicle's logbook, read through the fade model and a model of each of its gauges."""
 
 import math
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -9,28 +10,25 @@ import numpy as np
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.constants import Constants
 from app.prognostics.fade.curve import Curve
-from app.prognostics.fade.observations import UNKNOWN_START_SD, Nuisance, Observations, drifting
-from app.prognostics.fade.prior import Family, PackType, prior_of
-from app.prognostics.fade.road.gauge_constants import GaugeConstants
+from app.prognostics.fade.posterior import ShapePosterior
+from app.prognostics.fade.prior import PackType, prior_of
+from app.prognostics.fade.road.fleet_gauges import learn_from
+from app.prognostics.fade.road.fusion import Fusion
+from app.prognostics.fade.road.gauge import DRIFT, SEASON, WALK, Gauge, Timeline
 from app.prognostics.fade.road.logbook import YEAR, Logbook
 from app.prognostics.fade.road.service import ServiceRecord
-from app.prognostics.fade.road.steps import fit_with_steps
+from app.prognostics.fade.road.views import View, describe_sources, views_of
+from app.prognostics.fade.siblings import Siblings
 from app.prognostics.fade.warnings import Screened, describe_history
 from app.prognostics.inputs.history import Points
 from app.prognostics.inputs.profile import Profile
 from app.prognostics.inputs.screening import Step, without_episodes
-from app.prognostics.results.prediction import Pace, ReadingBias
+from app.prognostics.results.prediction import Pace, ReadingBias, SourceView
 from app.prognostics.warnings import ForecastWarning
 
 SEARCH_DAYS: Floats = np.append(0.0, np.geomspace(3, 100 * YEAR, 95))
-_MEMORY_DAYS = YEAR / 2
-_SPREAD = 1.0  # of the logarithm of a gauge's drift, and of its season
-_PER_DEGREE_SD, _SEASON_SD = 0.0006, 0.003
-_CAPPED_SD = 0.02  # A gauge at 100% says only that the pack is no worse.
 _LASTING_DAYS = 14.0
-_PACE_SD = 0.1  # of use to come, as a share of recent use
-_STUCK_POINTS, _STUCK_DAYS = 5, (YEAR / 2, 2 * YEAR)
-_SEASON, _METER = 1, 2  # places among the nuisances
+_USE_SD = 0.1  # of use to come, as a share of recent use
 
 
 class Vehicle:
@@ -40,90 +38,73 @@ class Vehicle:
         self, logbook: Logbook, profile: Profile, origin: float, constants: Constants
     ) -> None:
         self._logbook, self._profile, self._bins = logbook, profile, logbook.bins()
-        bins, turned = self._bins, 2 * math.pi * logbook.day / YEAR
         timed = not (math.isnan(logbook.first_hours) and math.isnan(logbook.km))
-        family: Family = "vehicle" if timed else "undated"
-        typical = Curve(prior_of(family, constants, PackType.of(profile)).mean)
-        self.record = record = ServiceRecord(logbook, bins, profile, origin, typical)
-        self._harmonics = np.column_stack([bins.cosine, bins.sine])
-        self._harmonics = np.vstack([self._harmonics, [math.cos(turned), math.sin(turned)]])
-
-        days = np.append(bins.day, logbook.day)
-        ages, exposure = record.first_age + days, record.exposure(days)
-        # A gauge that stayed at its top was hiding a reserve, of about the usual loss by then.
-        reserve = typical.loss(exposure[:-1][self._capped > 0.5]).max(initial=0.0)
-        start_sd = reserve if profile.anchored else UNKNOWN_START_SD
-        everywhere = np.ones(len(ages))
-        observed = Observations(
-            family=family,
-            ages=ages,
-            soh=bins.soh,
-            variance=logbook.noise**2 / bins.weight + (_CAPPED_SD * self._capped) ** 2,
-            memory=_MEMORY_DAYS,
-            drift=Nuisance(drifting(ages, _MEMORY_DAYS), GaugeConstants.drift, _SPREAD),
-            others=[
-                self._season(),
-                Nuisance.along(everywhere, profile.scale_deviation),
-                Nuisance.along(everywhere, start_sd, real=True),
-            ],
-            exposure=exposure,
-            pace=record.stress,
-            exposure_sd=record.age_sd * record.stress,
-            pack_type=PackType.of(profile),
-        )
-        self.noise = logbook.noise / math.sqrt(min(bins.weight[-8:].max(), 1))
+        prior = prior_of("vehicle" if timed else "undated", constants, PackType.of(profile))
+        typical = Curve(prior.mean)
+        self.record = ServiceRecord(logbook, self._bins, profile, origin, typical)
+        self._timeline = Timeline(self._bins, logbook.day, self.record, typical if timed else None)
+        gauges = [
+            Gauge(logbook.channels[int(source)], self._timeline, constants.gauges)
+            for source in sorted(set(self._bins.source.tolist()))
+        ]
+        self._fusion = Fusion(gauges, self._timeline, profile, constants)
+        self.own.gauge_evidence = self._fusion.evidence().packed()
+        # The readings to come are taken to be those of the gauge that has told most.
+        self._main = max(gauges, key=lambda gauge: np.minimum(1 / gauge.variance, 1e4).sum())
+        self.noise = self._main.noise
         """Of one good reading."""
-        self.own, self._step_sizes = fit_with_steps(observed, constants)
 
     @property
-    def _capped(self) -> Floats:
-        return self._bins.capped * bool(self._bins.soh.max() <= 1 + 1e-9)
+    def own(self) -> ShapePosterior:
+        return self._fusion.own
+
+    def among(self, siblings: Siblings) -> tuple["Vehicle", Siblings]:
+        """It and its siblings, as they are once the fleet has taught how its gauges err."""
+        lesson, siblings = learn_from(siblings, self.own.constants.gauges)
+        taught = copy(self)
+        taught._fusion = self._fusion.taught(lesson)
+        for stale in ("steps", "_views"):
+            vars(taught).pop(stale, None)
+        return taught, siblings
 
     @property
     def usual_temperature(self) -> float | None:
         return self.record.usual_temperature
 
-    def _season(self) -> Nuisance:
-        temperatures = self._bins.temperature_c
-        if self.usual_temperature is not None and np.isnan(temperatures).mean() < 0.5:
-            warmth = np.nan_to_num(np.append(temperatures, np.nan) - self.usual_temperature)
-            return Nuisance.along(warmth, _PER_DEGREE_SD, _SPREAD)
-        if self.record.dated:
-            return Nuisance.along(self._harmonics, _SEASON_SD, _SPREAD)
-        return Nuisance.along(self._harmonics, 0.0)
-
-    def _estimate(self, place: int) -> Floats:
-        each = self.own.fit.nuisances[place]
-        return self.own.fit.estimate(each.deviation**2 * each.correlation)[0].at(
-            self.own.alone.mean
-        )
-
     @property
     def duty(self) -> dict[str, float]:
         return self.record.duty
 
+    def _estimate(self, gauge: Gauge, term: int) -> Floats:
+        weighted = self.own.fit.weighted_residuals(self.own.alone.mean)
+        return self._fusion.term(gauge, term).covariance[:, :-1] @ weighted
+
     def points(self) -> Points:
         """The readings as a filter should see them: without season, meter error and past steps."""
-        soh = self._bins.soh - (self._estimate(_SEASON) + self._estimate(_METER))[:-1]
-        for first, size in self._step_sizes.items():
+        own = self.own
+        soh = self._bins.soh - own.fit.mode.expected + own.fit.curve.at(own.fit.parameters)[:-1]
+        for gauge in self._fusion.gauges:
+            soh -= self._estimate(gauge, SEASON)[:-1]
+        for first, size in self._fusion.step_sizes.items():
             soh[:first] += size
-        return Points(self.own.observed.ages[:-1], soh, self._bins.weight)
+        return Points(own.observed.ages[:-1], soh, self._bins.weight)
 
     def gauge(self, days: Floats) -> tuple[ReadingBias, Floats]:
         """How readings will lie about the true SOH: their bias, and their scatter by days ahead."""
-        season, harmonics = self._estimate(_SEASON)[:-1], self._harmonics[:-1]
+        main, memory = self._main, self.own.constants.gauges.memory
+        season = self._estimate(main, SEASON)[:-1][main.rows]
+        harmonics = self._timeline.harmonics[:-1][main.rows]
         swing = np.linalg.solve(harmonics.T @ harmonics + 0.5 * np.eye(2), season @ harmonics)
         per_day = self.record.cycles_per_day
         bias = ReadingBias(
-            lasting=float(self._estimate(_METER)[-1]),
-            passing=float(self._estimate(0)[-1]),
-            memory=_MEMORY_DAYS * per_day,
-            seasonal=complex(swing[0], -swing[1]) * complex(*self._harmonics[-1]),
+            passing=float(self._estimate(main, DRIFT)[-1]),
+            memory=memory * per_day,
+            seasonal=complex(swing[0], -swing[1]) * complex(*self._timeline.harmonics[-1]),
             cycles_a_year=YEAR * per_day,
-            pace_sd=0.0 if self._profile.cycle_source == "days" else _PACE_SD,
+            pace_sd=0.0 if self._profile.cycle_source == "days" else _USE_SD,
         )
-        drift = self.own.fit.nuisances[0].deviation
-        variance = -(drift**2) * np.expm1(-2 * days / _MEMORY_DAYS)
+        drift, walk = (self._fusion.term(main, term).deviation for term in (DRIFT, WALK))
+        variance = walk**2 * days / YEAR - drift**2 * np.expm1(-2 * days / memory)
         variance += self.noise**2 + np.mean((season - harmonics @ swing) ** 2)
         variance += swing @ swing / 2 * (1 - bias.coherence(days * per_day) ** 2)
         return bias, np.sqrt(variance)
@@ -142,7 +123,16 @@ class Vehicle:
     def trend(self) -> tuple[Floats, Floats]:
         """Cycles and SOH, up to now."""
         ages, soh = self.own.smoothed
-        return np.append(self._bins.cycle[: len(ages) - 1], self._logbook.cycle), soh
+        cycles = np.append(self._bins.cycle[: len(ages) - 1], self._logbook.cycle)
+        return np.maximum.accumulate(cycles), soh
+
+    @cached_property
+    def _views(self) -> list[View]:
+        return views_of(self._fusion)
+
+    @property
+    def sources(self) -> tuple[SourceView, ...]:
+        return tuple(view.shown for view in self._views)
 
     @cached_property
     def steps(self) -> list[Step]:
@@ -150,43 +140,32 @@ class Vehicle:
         bins, logbook = self._bins, self._logbook
         steps = [
             Step(float(bins.cycle[first]), size, float(bins.first_day[first]))
-            for first, size in self._step_sizes.items()
+            for first, size in self._fusion.step_sizes.items()
             if first
         ]
+        accepted_day = max(channel.accepted_day for channel in logbook.channels.values())
         return [
             Step(cycle, size, logbook.first_hours + 24 * day)
             for cycle, size, day in without_episodes(steps)
-            if logbook.believed_day - day >= _LASTING_DAYS
+            if accepted_day - day >= _LASTING_DAYS
         ]
 
     def cautions(self) -> Iterator[ForecastWarning]:
-        logbook, record = self._logbook, self.record
-        suspect = logbook.day - logbook.believed_day >= 1
-        screened = Screened(logbook.days, logbook.outliers, suspect, "days with readings")
+        logbook, channels = self._logbook, self._logbook.channels.values()
+        screened = Screened(
+            sum(channel.days for channel in channels),
+            sum(channel.outliers for channel in channels),
+            any(channel.day - channel.accepted_day >= 1 for channel in channels),
+            "days with readings",
+        )
         yield from describe_history(self.own, self.steps, screened)
-        if not record.age_known:
+        if not self.record.age_known:
             source = "its odometer" if logbook.has_odometer else "its readings"
-            years = self.own.age / YEAR
-            guess = f"taken to be about {years:.1f} years, from {source}"
+            guess = f"taken to be about {self.own.age / YEAR:.1f} years, from {source}"
             age = guess if self.own.observed.family == "vehicle" else "unknown"
             yield ForecastWarning(
                 "age_inferred",
                 f"The pack's age is {age}. "
                 "Set `in_service_at`, and date the readings, for a closer forecast.",
             )
-        if (held := logbook.day - logbook.sensor.changed_day) > self._longest_hold():
-            yield ForecastWarning(
-                "stuck_reading",
-                f"The reading has stood at {logbook.sensor.value:.1%} for {held:.0f} days, which "
-                "is far longer than fade allows. The gauge may be stuck, or hiding a reserve.",
-            )
-
-    def _longest_hold(self) -> float:
-        """Judged at the usual pace of fade, since a stuck gauge drags its own curve flat."""
-        if self.own.observed.family != "vehicle":
-            return math.inf
-        typical, observed = Curve(self.own.prior.mean), self.own.observed
-        since = self.record.first_age + self._logbook.sensor.changed_day
-        rate = typical.rate(np.interp([since], observed.ages, observed.exposure))[0] * observed.pace
-        step = max(self._logbook.sensor.resolution, 0.002)
-        return float(np.clip(_STUCK_POINTS * step / rate, *_STUCK_DAYS))
+        yield from describe_sources(self._fusion, self._views)
