@@ -124,7 +124,7 @@ def test_rough_readings_count_for_little_and_still_count():
     soh = VAN.soh(days) + deviation * rng.standard_normal(len(days))
     prediction = tracked(days, soh, deviation=deviation).predict()
     assert prediction.soh(0.9).estimate == pytest.approx(VAN.soh(days[-1]), abs=0.006)
-    assert codes(prediction) == set()
+    assert codes(prediction) == {"unchecked_gauge"}
     rough = deviation > 0.01
     tired = tracked(days[rough], soh[rough] - days[rough] / 8000, deviation=deviation[rough])
     assert tired.predict().soh(0.9).estimate == pytest.approx(VAN.soh(days[-1]) - 0.09, abs=0.02)
