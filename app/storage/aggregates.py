@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Column, Connection, Row, func, select
+from sqlalchemy import Column, Connection, Row, Text, cast, func, select
 
 from app.storage.fleet_settings import BEHIND
 from app.storage.summaries import Scope, summaries
@@ -49,9 +49,9 @@ def by_fleet(connection: Connection, scope: Scope, after: str, limit: int) -> li
 def fleets_with_settings(
     connection: Connection, among: Sequence[str], after: str, limit: int
 ) -> Sequence[str]:
-    """Of these names, or if there are none, of all."""
-    name = fleet_settings.c.name
-    query = select(name).where(name > after, *([name.in_(among)] if among else []))
+    """Of these names, or if there are none, of all. To clear its settings takes one off."""
+    name, cleared = fleet_settings.c.name, cast(fleet_settings.c.settings, Text) == "{}"
+    query = select(name).where(name > after, ~cleared, *([name.in_(among)] if among else []))
     return connection.scalars(query.order_by(name).limit(limit)).all()
 
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
+    Boolean,
     Column,
     ColumnElement,
     Connection,
@@ -79,6 +80,7 @@ summaries = Table(
     Column("age_days", Double),  # of a vehicle's pack at its last reading, stated or inferred
     Column("route_until", Double),  # in seconds; see `services.forecasts.stored.route_rank`
     Column("term_at", Double),  # the battery's `term_end`, in seconds
+    Column("counts_days", Boolean),  # whether its cycles are only days
     # In the table's own order, so that filtering a large fleet reads each page once.
     Index("ix_summaries_fleet", "fleet"),
     Index("ix_summaries_tally", "fleet", "status", "band", "soh"),

@@ -15,6 +15,7 @@ down_revision = "0007"
 def upgrade() -> None:
     for name in ("route_until", "term_at"):
         op.add_column("summaries", sa.Column(name, sa.Double))
+    op.add_column("summaries", sa.Column("counts_days", sa.Boolean))
     for name in ("past_meters", "sensitivity"):
         op.add_column("fans", sa.Column(name, sa.LargeBinary))
     queue = sa.text(

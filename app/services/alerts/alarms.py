@@ -13,7 +13,7 @@ from app.prognostics.inputs.screening import Step
 from app.prognostics.results.prediction import Interval
 from app.services.core.event_log import EventType, Notice
 from app.services.core.fields import SECONDS_PER_DAY, to_moment
-from app.services.core.figures import LEVEL, start_of, to_date
+from app.services.core.figures import LEVEL, chance, has_warning, is_unread, start_of, to_date
 from app.services.forecasts.dated import RouteForecast, stored_rate
 from app.services.forecasts.last_seen import LastSeen
 from app.services.settings.thresholds import Thresholds
@@ -71,7 +71,7 @@ def judge(
 ) -> tuple[list[Notice], dict[str, _Latch]]:
     """The new events, and what is raised now."""
     notices, raised = [], dict(raised)
-    soh = look.summary.get("soh")
+    soh = None if is_unread(look.summary) else look.summary.get("soh")
     for kind, rule in _RULES.items():
         if soh is None and kind not in _WITHOUT_FORECAST:
             continue
@@ -86,7 +86,7 @@ def judge(
             raised[kind] = {"at": look.now, "soh": soh, **look.position}
         elif latch and kind != "sudden_drop" and (clear or corrected_since(latch["at"])):
             del raised[kind]
-    if look.worn_out:
+    if look.worn_out and soh is not None:
         raised["due_soon"] = raised["end_of_life"]  # too late, even if noise lifts it again
     return notices, raised
 
@@ -122,13 +122,13 @@ def _end_of_life(look: Look, _latch: _Latch | None) -> _Verdict:
 
 
 def _warranty_risk(look: Look, _latch: _Latch | None) -> _Verdict:
-    chance, threshold = look.claim_probability, look.thresholds.warranty_risk_probability
-    if chance is None:
+    risk, threshold = look.claim_probability, look.thresholds.warranty_risk_probability
+    if risk is None:
         return _Verdict()
-    if chance < threshold:
-        return _Verdict(clear=chance < threshold / 10)
-    message = f"The chance that it falls below its warranted health under cover is {chance:.0%}."
-    return _Verdict(message, {"probability": chance})
+    if risk < threshold:
+        return _Verdict(clear=risk < threshold / 10)
+    message = f"The chance that it falls below its warranted health under cover is {chance(risk)}."
+    return _Verdict(message, {"probability": risk})
 
 
 def _due_soon(look: Look, _latch: _Latch | None) -> _Verdict:
@@ -172,7 +172,7 @@ def _fading_fast(look: Look, latch: _Latch | None) -> _Verdict:
         return _Verdict()
     if ratio and ratio >= look.thresholds.fading_fast_ratio:
         return _Verdict(f"It is fading {ratio:.1f} times as fast as is usual in its fleet.", data)
-    if ",accelerating_fade," in look.summary["warnings"]:
+    if has_warning(look.summary, "accelerating_fade"):
         return _Verdict("Its fade has been speeding up.", data)
     return _Verdict(clear=latch is not None and look.summary["soh"] < latch["soh"] - CLEAR_SOH)
 

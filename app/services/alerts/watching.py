@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from functools import cache, partial
+from typing import Any
 
 from sqlalchemy import Connection
 
@@ -14,6 +15,8 @@ from app.services.warranty.claims import judge_saved
 from app.storage import alarms, backlog, batteries, sweeps
 from app.storage.alarms import Watch
 from app.storage.batteries import Battery
+
+_EARLIER_LIVES = "earlier_lives"
 
 
 def raise_events(connection: Connection, refreshed: Sequence[tuple[Battery, Derived]]) -> None:
@@ -43,9 +46,7 @@ def raise_events(connection: Connection, refreshed: Sequence[tuple[Battery, Deri
 
 
 def _raise(connection: Connection, battery: Battery, look: Look, watch: Watch | None) -> Watch:
-    raised = dict(watch.raised or {}) if watch else {}
-    if watch and watch.life != battery.life:
-        raised = {kind: latch for kind, latch in raised.items() if kind == "silent"}
+    raised = _latches(watch, battery.life) if watch else {}
     notices, raised = judge(look, raised, partial(changes.corrected_since, connection, battery))
 
     readings = battery.readings + battery.charges + battery.samples
@@ -59,6 +60,17 @@ def _raise(connection: Connection, battery: Battery, look: Look, watch: Watch | 
         event_log.record(connection, battery, notice._replace(old_news=upgraded or stale))
     wake_at = look.hearing.silent_at if look.hearing and not look.silent else None
     return Watch(battery.key, battery.life, battery.version, readings, raised, wake_at)
+
+
+def _latches(watch: Watch, life: int) -> dict[str, Any]:
+    """A new pack starts afresh. The old one's are put by, in case the swap is undone."""
+    raised = dict(watch.raised or {})
+    if watch.life == life:
+        return raised
+    others = {"silent": raised.pop("silent")} if "silent" in raised else {}
+    put_by = {**raised.pop(_EARLIER_LIVES, {}), str(watch.life): raised}
+    earlier = {number: latches for number, latches in put_by.items() if int(number) < life}
+    return {**put_by.get(str(life), {}), **others, _EARLIER_LIVES: earlier}
 
 
 def wake(connection: Connection, battery_ids: Sequence[str]) -> None:

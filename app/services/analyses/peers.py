@@ -8,18 +8,27 @@ import numpy as np
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from app.prognostics.analysis.peers import MIN_PEERS
+from app.prognostics.analysis.peers import MIN_PEERS, type_band
 from app.prognostics.arrays import Floats
+from app.prognostics.fade.prior import PackType
 from app.services.core.access import Access
 from app.services.core.fields import SECONDS_PER_DAY, LifeNumber, Parameters
-from app.services.core.figures import SECONDS_PER_YEAR, SOH_DECIMALS, counts_calendar_days, to_date
+from app.services.core.figures import (
+    SECONDS_PER_YEAR,
+    SOH_DECIMALS,
+    counts_days,
+    is_unread,
+    to_date,
+)
 from app.services.core.lives import Lives
 from app.services.fleets.summary import count_statuses
 from app.services.forecasts import priority_sample
-from app.services.forecasts.dated import stored_floats, stored_rate
+from app.services.forecasts.dated import Past, stored_rate
+from app.services.forecasts.stored import Derivation
+from app.services.settings.inheritance import read_battery
 from app.services.warranty import claims
 from app.services.warranty.cover import Summary
-from app.storage import aggregates, listing
+from app.storage import aggregates
 from app.storage.batteries import Battery
 from app.storage.database import Database
 from app.storage.summaries import Scope, fans, summaries
@@ -31,11 +40,13 @@ SAMPLE_SIZE = 200
 LEVEL = 0.8
 _POINTS = 25
 _SLACK = 0.05  # of its age: the last readings of one intake of packs fall days apart
+_MATCHED = {"age": "age", "distance": "distance", "cycles": "number of cycles"}
 _COLUMNS = [
     *claims.METERS,
-    *(summaries.c[name] for name in ("id", "cycle", "age_days")),
+    *(summaries.c[name] for name in ("id", "cycle", "age_days", "warnings", "counts_days")),
     *(batteries.c[name] for name in ("in_service_at", "life")),
     fans.c.past,
+    fans.c.past_meters,
 ]
 
 
@@ -63,6 +74,7 @@ class Standing(BaseModel):
     batteries: int = Field(description="How many others have come as far.")
     median: float = Field(description="Their median SOH then.")
     healthier_than: float = Field(description="The share of them that were lower than this pack.")
+    summary: str = Field(description="The same in plain words.")
 
 
 class Peers(BaseModel):
@@ -75,6 +87,11 @@ class Peers(BaseModel):
     by_distance: list[BandPoint] = Field(description="Of those that have an odometer.")
     by_cycles: list[BandPoint] = Field(description="Of those that count cycles.")
     standing: Standing | None = Field(description="`null` if too few have come as far.")
+    by_type: list[BandPoint] = Field(
+        default=[],
+        description="For a vehicle with no `standing`: by age, the band that the model expects to "
+        "hold nine in ten packs of its `chemistry` and `cooling`. It rests on no `batteries`.",
+    )
 
 
 class _Trend(NamedTuple):
@@ -86,12 +103,12 @@ class _Trend(NamedTuple):
 
 
 def of_battery(database: Database, access: Access, battery_id: str, query: PeersQuery) -> Peers:
-    with database.read() as connection:
-        battery = access.battery(connection, battery_id)
+    """The battery's own place reflects every acknowledged reading."""
+    with read_battery(database, access, battery_id) as (connection, battery):
         life = Lives(connection, battery).resolve(query.life)
-        [own] = listing.with_fans(connection, [battery.key])
+        derivation = Derivation(connection, battery)
         others = sample(connection, access, battery)
-    return compare(battery, own._asdict(), others, life)
+    return compare(battery, derivation.run().summary, others, life)
 
 
 def sample(connection: Connection, access: Access, battery: Battery) -> list[tuple[Summary, float]]:
@@ -111,14 +128,17 @@ def sample(connection: Connection, access: Access, battery: Battery) -> list[tup
 
 
 def compare(
-    battery: Battery, summary: Summary, others: Sequence[tuple[Summary, float]], life: int
+    battery: Battery,
+    summary: Summary,
+    others: Sequence[tuple[Summary, float]],
+    life: int,
 ) -> Peers:
     own: dict[Axis, _Trend] = {}
     if life == battery.life:
         own = _trends({**summary, "in_service_at": battery.in_service_at, "life": life})
     starts: dict[Axis, float | None] = {axis: trend.start for axis, trend in own.items()}
     if life == 1:
-        cycles = None if counts_calendar_days(summary) else 0.0
+        cycles = None if counts_days(summary) else 0.0
         starts = {"age": battery.in_service_at, "distance": 0.0, "cycles": cycles, **starts}
     fleet = [(_trends(row), weight) for row, weight in others]
     bands: dict[str, list[BandPoint]] = {}
@@ -129,34 +149,48 @@ def compare(
         bands[f"by_{axis}"] = _band(axis, trends, weights, starts.get(axis))
         if standing is None and axis in own:
             standing = _standing(axis, trends, weights, own[axis].ages[-1], summary["soh"])
+    if standing is None and "age" in own and summary.get("age_days"):
+        bands["by_type"] = _type_band(PackType(battery.chemistry, battery.cooling), own["age"])
     return Peers(
         battery_id=battery.id, fleet=battery.fleet, level=LEVEL, **bands, standing=standing
     )
 
 
+def _type_band(pack_type: PackType, own: _Trend) -> list[BandPoint]:
+    """As far again as the vehicle has come."""
+    band = type_band(pack_type, np.linspace(0, 2 * own.ages[-1] / SECONDS_PER_DAY, _POINTS))
+    return [
+        BandPoint(
+            **_place("age", days * SECONDS_PER_DAY, own.start),
+            lower=lower,
+            median=median,
+            upper=upper,
+            batteries=0,
+        )
+        for days, median, lower, upper in np.round(band, SOH_DECIMALS).T.tolist()
+    ]
+
+
 def _trends(summary: Summary) -> dict[Axis, _Trend]:
-    """Cycles become dates and distances at the battery's present pace of use."""
-    if not summary.get("past"):
+    if not summary.get("past") or is_unread(summary):
         return {}
-    cycles, soh = stored_floats(summary["past"], 2).T
-    clock, odometer = stored_rate(summary, "clock"), stored_rate(summary, "odometer")
+    past = Past.stored(summary)
+    cycles, soh, clock = past.cycles, past.soh, stored_rate(summary, "clock")
     first_pack = summary["life"] == 1
     new = 0.0 if first_pack else cycles[0]
     trends: dict[Axis, _Trend] = {}
     born = summary["in_service_at"] if first_pack else None
     if born is None and clock and summary.get("age_days") is not None:
         born = clock.now - summary["age_days"] * SECONDS_PER_DAY
-    if not counts_calendar_days(summary):
+    if not counts_days(summary):
         trends["cycles"] = _Trend(new, cycles - new, soh)
         if born is None and clock:
             born = clock.now + (new - summary["cycle"]) * clock.per_cycle
-    if odometer:
-        km = odometer.now + (cycles - summary["cycle"]) * odometer.per_cycle
-        start = 0.0 if first_pack else km[0]
-        trends["distance"] = _Trend(start, km - start, soh)
+    if stored_rate(summary, "odometer"):
+        start = 0.0 if first_pack else past.km[0]
+        trends["distance"] = _Trend(start, past.km - start, soh)
     if clock and born is not None:
-        times = clock.now + (cycles - summary["cycle"]) * clock.per_cycle
-        trends["age"] = _Trend(born, times - born, soh)
+        trends["age"] = _Trend(born, past.seconds - born, soh)
     return trends
 
 
@@ -210,9 +244,14 @@ def _standing(
     if (seen := ~np.isnan(soh)).sum() < MIN_PEERS:
         return None
     soh, weights = soh[seen], weights[seen]
+    count, median = round(weights.sum()), _quantiles(soh, weights)[1]
+    share = round(float(np.average(soh < own_soh, weights=weights)), 3)
+    verdict, part = ("healthier", share) if share >= 0.5 else ("less healthy", 1 - share)
     return Standing(
         by=axis,
-        batteries=round(weights.sum()),
-        median=_quantiles(soh, weights)[1],
-        healthier_than=round(float(np.average(soh < own_soh, weights=weights)), 3),
+        batteries=count,
+        median=median,
+        healthier_than=share,
+        summary=f"At the same {_MATCHED[axis]}, {count:,} other packs typically had {median:.1%} "
+        f"health. This one is {verdict} than {'all' if part == 1 else f'{part:.0%}'} of them.",
     )

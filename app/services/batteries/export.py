@@ -82,6 +82,8 @@ def _cells(view: BatteryView, query: BatteryQuery, label_names: Sequence[str]) -
         "range_km_at_term_end": term and term.range_km,
         "route_holds_until": route and route.holds_until,
     }
+    if view.counts_days:
+        ranged["rul_cycles"] = None
     if query.on:
         ranged |= {"soh_on": on and on.soh, "range_km_on": on and on.range_km}
     for name, figure in ranged.items():

@@ -18,6 +18,8 @@ from app.services.core.figures import (
     Estimate,
     Status,
     age_years,
+    counts_days,
+    is_unread,
     odometer_km,
     per_year,
     rounded,
@@ -59,6 +61,9 @@ class BatteryView(BatterySettings):
     charges: int = Field(default=0, description="Stored charges, over all lives.")
     samples: int = Field(default=0, description="Raw samples now kept.")
     last_cycle: float | None = Field(description="The present life's latest cycle.")
+    counts_days: bool = Field(
+        default=False, description="Whether its cycles are only days, for want of a counter."
+    )
     status: Status = Field(description="As in a forecast.")
     soh: Estimate | None = Field(description="State of health, a fraction.")
     rul_cycles: Estimate | None = Field(description="Remaining useful life, cycles.")
@@ -138,9 +143,10 @@ def view(row: RowMapping, query: BatteryQuery = _NO_QUERY) -> BatteryView:
         **_dated_figures(row, query),
         "matched_labels": listing.mentioned_labels(row["labels"], query.search.strip()),
         "fade_per_year": per_year(row, row["fade_per_cycle"]),
+        "counts_days": counts_days(row),
         "age_years": age_years(row),
         "odometer_km": odometer_km(row),
-        "last_reading_at": _moment_or_none(row["clock_now"]),
+        "last_reading_at": None if is_unread(row) else _moment_or_none(row["clock_now"]),
         "fast_fading": row["fade_ratio"] is not None,
         "warnings": [code for code in row["warnings"].split(",") if code],
         "stale": behind or row["pending_since"] is not None or row["error"] is not None,

@@ -58,6 +58,20 @@ def counts_calendar_days(row: Mapping[Any, Any]) -> bool:
     return clock is not None and abs(clock / SECONDS_PER_DAY - row["cycle"]) < 1
 
 
+def counts_days(row: Mapping[Any, Any]) -> bool:
+    """Whether its cycles are days, from whenever."""
+    return bool(row.get("counts_days")) or counts_calendar_days(row)
+
+
+def has_warning(row: Mapping[Any, Any], code: str) -> bool:
+    return f",{code}," in row["warnings"]
+
+
+def is_unread(row: Mapping[Any, Any]) -> bool:
+    """Whether its forecast is only its fleet's or its type's."""
+    return has_warning(row, "no_readings")
+
+
 def per_year(row: Mapping[Any, Any], per_cycle: float | None) -> float | None:
     seconds = row["clock_per_cycle"]
     if per_cycle is None or not seconds:
@@ -74,6 +88,13 @@ def to_date(seconds: float | None) -> date | None:
         return None if seconds is None else date(1970, 1, 1) + timedelta(seconds / SECONDS_PER_DAY)
     except OverflowError:
         return None
+
+
+def chance(probability: float) -> str:
+    """In words. Never 0% or 100%, which no forecast can promise."""
+    if probability < 0.01:
+        return "under 1%"
+    return "over 99%" if probability > 0.99 else f"{probability:.0%}"
 
 
 def start_of(day: date) -> float:

@@ -34,7 +34,6 @@ from app.services.forecasts.last_seen import LastSeen
 from app.services.forecasts.on_request import status_of
 from app.services.forecasts.priority_sample import sampling_columns
 from app.services.forecasts.tracking import TrackedLife, siblings_of
-from app.services.forecasts.usage import Rate
 from app.storage.batteries import Battery
 from app.storage.checkpoints import Checkpoint
 from app.storage.curves import StoredCurve
@@ -94,21 +93,21 @@ def _summarise(
         "status": status_of(prediction, eol_soh),
         "warnings": f",{','.join(codes)}," if codes else "",
         "cycle": life.tracker.last_cycle,
+        "counts_days": life.profile.cycle_source == "days",
         "computed_at": time.time(),
         "term_at": battery.term_end and start_of(battery.term_end),
     }
     if prediction is None:
         return summary
     summary |= stored_columns(prediction, life.usage)
-    summary |= _figures(prediction, battery, stored_rate(summary, "clock"))
+    summary |= _figures(prediction, battery, summary)
     if battery.route and (dated := DatedForecast.stored(summary)):
         route = dated.route(battery.route, battery.rated_range_km, battery.range_at_0c)
         summary |= {"route": route, "route_until": route_rank(route, summary["soh"])}
     summary["passage"] = passage_of(prediction.fan, eol_soh).astype("<f4").tobytes()
     summary["shared_error"] = float(SharedError().given(witnessed_share(siblings, eol_soh)))
     own = life.tracker.evidence()
-    if own:
-        summary["sensitivity"] = sensitivity_of(own, life.tracker.duty, siblings).dumps()
+    summary["sensitivity"] = sensitivity_of(own, life.tracker.duty, siblings).dumps()
     if own and own.probes.family == "vehicle":
         summary["age_days"] = own.age
     if own and (fast := fast_fade(own, siblings.of_family(own.probes.family).sample)):
@@ -149,17 +148,19 @@ def route_rank(route: RouteForecast | None, soh: float) -> float | None:
     return start_of(route.holds_until.estimate) if route.holds_until.estimate else ENDLESS
 
 
-def _figures(prediction: Prediction, battery: Battery, clock: Rate | None) -> dict[str, Any]:
+def _figures(
+    prediction: Prediction, battery: Battery, summary: Mapping[str, Any]
+) -> dict[str, Any]:
     soh = rounded(prediction.soh(LEVEL), SOH_DECIMALS)
     rul = rounded(prediction.rul(battery.eol_soh, LEVEL), CYCLE_DECIMALS)
-    health = soh.estimate or 0.0
-    if prediction.is_worn_out(battery.eol_soh):
+    health, clock = soh.estimate or 0.0, stored_rate(summary, "clock")
+    if summary["status"] == "end_of_life":
         urgency, life_left = health - 1, 1.0
     elif rul.lower is None:
         urgency, life_left = ENDLESS + health, 1.0
     else:
         # Vehicles' cycles differ in length, so they go by date, and ahead of what has only cycles.
-        urgency, life_left = _UNDATED + rul.lower, rul.lower / (rul.lower + prediction.cycle)
+        urgency, life_left = _UNDATED + rul.lower, rul.lower / (rul.lower + prediction.cycle or 1)
         if clock and prediction.kind == "vehicle":
             urgency = clock.now + rul.lower * clock.per_cycle
     return {

@@ -1,8 +1,9 @@
 """What people have changed about a battery, condensed so that no change can bury another."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
@@ -10,6 +11,16 @@ from sqlalchemy import Connection
 from app.services.settings.battery import RATINGS, own_settings_of
 from app.storage import events
 from app.storage.batteries import Battery
+
+VALUES = (
+    "soh",
+    "soh_percent",
+    "capacity_ah",
+    "capacity_kwh",
+    "range_km",
+    "energy_kwh",
+    "charge_ah",
+)
 
 
 class SettingChange(NamedTuple):
@@ -19,10 +30,22 @@ class SettingChange(NamedTuple):
     at: float  # of the last change
 
 
+class Rise(NamedTuple):
+    """A value that was overwritten with a higher one."""
+
+    ratio: float
+    field: str
+    old: float
+    new: float
+
+
 @dataclass
 class Changes:
     settings: dict[str, SettingChange] = field(default_factory=dict)
     withdrawn: Counter[str] = field(default_factory=Counter)  # readings, charges and replacements
+    overwritten: Counter[str] = field(default_factory=Counter)  # readings and charges
+    largest_rise: Rise | None = None
+    deletions: int = 0  # of the whole battery, which was then sent again
 
 
 def changes_of(connection: Connection, battery: Battery) -> Changes:
@@ -32,14 +55,28 @@ def changes_of(connection: Connection, battery: Battery) -> Changes:
         own.update(RATINGS)
     for event in events.changes_to(connection, battery):
         at, data, of_fleet = event.at, event.data, event.battery_key is None
+        if event.battery_key not in (None, battery.key):  # of an earlier one with the same id
+            changes.deletions += data["action"] == "deleted"
+            continue
         if data["action"] == "withdrawn":
             changes.withdrawn[data["what"]] += 1
+        elif data["action"] == "overwritten":
+            changes.overwritten[data["what"]] += data["count"]
+            rises = [*_rises(data["rows"]), *filter(None, [changes.largest_rise])]
+            changes.largest_rise = max(rises, default=None)
         for name, old, new in _differences(data.get("changes", {}), of_fleet=of_fleet):
             if not (of_fleet and name in own):
                 so_far = changes.settings.get(name, SettingChange(None, None, 0, at))
                 first = old if so_far.first is None else so_far.first
                 changes.settings[name] = SettingChange(first, new, so_far.times + 1, at)
     return changes
+
+
+def _rises(rows: Iterable[Mapping[str, Any]]) -> Iterator[Rise]:
+    for row, name in product(rows, VALUES):
+        old, new = row["from"].get(name), row["to"].get(name)
+        if old and new and new > old:
+            yield Rise(new / old, name, old, new)
 
 
 def _differences(logged: Mapping[str, Any], *, of_fleet: bool) -> Iterator[tuple[str, Any, Any]]:

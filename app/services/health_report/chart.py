@@ -15,10 +15,17 @@ from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 from app.prognostics.arrays import Floats
 from app.services.core.fields import SECONDS_PER_DAY
 from app.services.health_report.facts import Facts, Measurements
-from app.services.health_report.formats import KM_IN, NAMES, Units, percent
+from app.services.health_report.formats import KM_IN, NAMES, Units, level
 
 _BLUE, _GREY, _RED, _AMBER = "#1f5fa8", "#6b7280", "#b3261e", "#8a5a00"
 _MAX_DOTS = 400
+_MARKS: dict[str, dict[str, Any]] = {
+    "bms": {"label": "BMS readings", "marker": ".", "color": _GREY},
+    "charges": {"label": "Charges", "marker": "+", "color": "#0f766e"},
+    "range": {"label": "Displayed range", "marker": "v", "color": "#7e22ce", "ms": 2.5},
+    "test": {"label": "Tests", "marker": "D", "color": "#111827", "ms": 5, "zorder": 5},
+}
+_NOT_COUNTED: dict[str, Any] = {"label": "Not counted", "marker": "x", "color": _RED}
 _STYLE: Any = {
     "svg.fonttype": "none",  # text stays text, which can be searched and read aloud
     "svg.hashsalt": "report",
@@ -88,37 +95,45 @@ def _draw(plot: Axes, axis: Axis, facts: Facts) -> None:
     levels = [*trend, *median, *shown, eol_soh, terms["soh"] if terms else 1.0, 1.0]
     plot.set_ylim(max(min(levels) - 0.03, 0), max(levels) + 0.02)
     _draw_fleet(plot, axis, facts)
-    plot.axhline(eol_soh, color=_RED, lw=0.8, label=f"End of life, {percent(eol_soh)}")
+    plot.axhline(eol_soh, color=_RED, lw=0.8, label=f"End of life, {level(eol_soh)}")
     if terms:
         _draw_warranty(plot, axis, facts, terms["soh"])
 
 
 def _draw_measurements(plot: Axes, axis: Axis, facts: Facts, past: Floats) -> Floats:
     """Returns the range of SOH that holds nearly all of those that count."""
-    source = facts.source
-    places = axis.places(source)
     slack = 0.05 * (past[-1] - past[0]) + 1
-    placed = (places >= past[0] - slack) & (places <= past[-1] + slack) & ~np.isnan(source.soh)
-    counted = placed & (source.ignored == 0)
-    for among, label, marker, colour in (
-        (counted, "Charges" if facts.from_charges else "Readings", ".", _GREY),
-        (placed & ~counted, "Not counted", "x", _RED),
-    ):
-        if len(found := np.flatnonzero(among)):
-            dots = found[:: math.ceil(len(found) / _MAX_DOTS)]
-            style: dict[str, Any] = {"color": colour, "ms": 3.5, "alpha": 0.7, "zorder": 3}
-            plot.plot(places[dots], source.soh[dots], marker, label=label, **style)
-    return np.quantile(source.soh[counted], [0.02, 0.98]) if counted.any() else np.zeros(0)
+    shown, left_out = [np.zeros(0)], [np.zeros((2, 0))]
+    for name, source in facts.by_source.items():
+        dots = np.array([axis.places(source), source.soh])
+        placed = (dots[0] >= past[0] - slack) & (dots[0] <= past[-1] + slack) & ~np.isnan(dots[1])
+        left_out.append(dots[:, placed & (source.ignored == 1)])
+        if (counted := dots[:, placed & (source.ignored == 0)]).size:
+            cell = name == "bms" and facts.forecast["kind"] == "cell"
+            _draw_dots(plot, counted, _MARKS[name] | ({"label": "Readings"} if cell else {}), name)
+            shown.append(np.quantile(counted[1], [0.02, 0.98]))
+    if (dots := np.hstack(left_out)).size:
+        _draw_dots(plot, dots, _NOT_COUNTED, "ignored")
+    return np.concatenate(shown)
+
+
+def _draw_dots(plot: Axes, dots: Floats, marks: Mapping[str, Any], name: str) -> None:
+    count = dots.shape[1]
+    style = {"ms": 3.5 if count > 1 else 9, "alpha": 0.7, "zorder": 3, "linestyle": "none", **marks}
+    plot.plot(*dots[:, :: math.ceil(count / _MAX_DOTS)], gid=name, **style)
 
 
 def _draw_fleet(plot: Axes, axis: Axis, facts: Facts) -> None:
     peers = facts.peers
     band = {"date": peers.by_age, "odometer_km": peers.by_distance, "cycle": peers.by_cycles}
-    places, lower, upper = axis.columns([dict(each) for each in band[axis.field]], "lower", "upper")
+    points, kind, share = band[axis.field], "fleet", 8
+    if peers.by_type and axis.field == "date":
+        points, kind, share = peers.by_type, "type", 9
+    places, lower, upper = axis.columns([dict(each) for each in points], "lower", "upper")
     if len(places):
-        label = "8 in 10 of its fleet, at that age"
+        label = f"{share} in 10 of its {kind}, at that age"
         plot.fill_between(
-            places, lower, upper, color=_GREY, alpha=0.22, lw=0, label=label, gid="fleet", zorder=0
+            places, lower, upper, color=_GREY, alpha=0.22, lw=0, label=label, gid=kind, zorder=0
         )
 
 
@@ -136,7 +151,7 @@ def _draw_warranty(plot: Axes, axis: Axis, facts: Facts, soh: float) -> None:
     elif axis.field == "cycle":
         end = facts.forecast["as_of_cycle"] + risk.cycles_left
     if end > start:
-        label = f"Warranty, {percent(soh)}"
+        label = f"Warranty, {level(soh)}"
         plot.plot([start, end], [soh, soh], ":", color=_AMBER, lw=2.2, label=label, gid="warranty")
 
 

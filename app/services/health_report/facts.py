@@ -1,6 +1,7 @@
 """What a health report rests on."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -27,9 +28,11 @@ from app.services.warranty.cover import Summary
 from app.storage.batteries import Battery
 from app.storage.database import Database
 
+_Row = tuple[float | None, ...]
+
 
 class Measurements(NamedTuple):
-    """The present pack's readings, or its charges. NaN stands for what is unknown."""
+    """What one source has of the present pack. NaN stands for what is unknown."""
 
     soh: Floats
     seconds: Floats
@@ -39,7 +42,7 @@ class Measurements(NamedTuple):
     ignored: Floats  # 1 if it does not count, whether excluded or implausible
 
     @classmethod
-    def of(cls, rows: Iterator[tuple[float | None, ...]]) -> "Measurements":
+    def of(cls, rows: Iterable[_Row]) -> "Measurements":
         return cls(*np.fromiter(rows, np.dtype((float, len(cls._fields)))).T)
 
 
@@ -51,17 +54,15 @@ class Facts:
     warranty: Warranty | None
     peers: Peers
     attribution: Attribution
-    may_compare: bool  # one battery's key may not see the others
-    readings: Measurements
-    charges: Measurements
-    from_charges: bool
+    may_compare: bool  # a confined key may not see all the others
+    by_source: Mapping[str, Measurements]  # only those that it has
     fitted_at: datetime | None  # of a pack that replaced another
     changes: Changes
 
     @property
     def source(self) -> Measurements:
-        """What the forecast rests on."""
-        return self.charges if self.from_charges else self.readings
+        """The one with the most to show."""
+        return max(self.by_source.values(), key=lambda of: len(of.soh), default=Measurements.of([]))
 
 
 def gather(database: Database, access: Access, battery_id: str) -> Facts:
@@ -74,6 +75,11 @@ def gather(database: Database, access: Access, battery_id: str) -> Facts:
         history = ChargeHistory.load(connection, lives, battery.life)
         changes = changes_of(connection, battery)
     summary = claims.with_settings(derivation.run().summary, battery)
+    rows: dict[str, list[_Row]] = defaultdict(list)
+    for source, row in _readings(database, access, battery):
+        rows[source].append(row)
+    if history.rows:
+        rows["charges"] = list(_charges(history))
     return Facts(
         battery=battery,
         forecast=reply,
@@ -82,29 +88,26 @@ def gather(database: Database, access: Access, battery_id: str) -> Facts:
         peers=peers.compare(battery, summary, others, battery.life),
         attribution=attribution.of_battery(database, access, battery_id),
         may_compare=battery.fleet is None or access.sees_all_of(battery.fleet),
-        readings=Measurements.of(_readings(database, access, battery)),
-        charges=Measurements.of(_charges(history)),
-        from_charges=bool(history.rows) and reply["soh_source"] == "charges",
+        by_source={source: Measurements.of(own) for source, own in rows.items()},
         fitted_at=to_moment(lives.replacements[-1].timestamp) if battery.life > 1 else None,
         changes=changes,
     )
 
 
-def _readings(
-    database: Database, access: Access, battery: Battery
-) -> Iterator[tuple[float | None, ...]]:
+def _readings(database: Database, access: Access, battery: Battery) -> Iterator[tuple[str, _Row]]:
     cursor = None
     while True:
         span = observations.Span.from_cursor(battery.life, cursor, limits.MAX_PAGE_SIZE)
         page = observations.page(database, access, battery.id, span)
         for item in page["items"]:
             place = to_seconds(item.get("timestamp")), item.get("odometer_km"), item["cycle"]
-            yield item["soh"], *place, item.get("excluded", False), item["outlier"]
+            source = "range" if "range_km" in item else item.get("source", "bms")
+            yield source, (item["soh"], *place, item.get("excluded", False), item["outlier"])
         if (cursor := page["next_cursor"]) is None:
             return
 
 
-def _charges(history: ChargeHistory) -> Iterator[tuple[float | None, ...]]:
+def _charges(history: ChargeHistory) -> Iterator[_Row]:
     soh = dict(zip(history.used, history.calibrated().soh.tolist(), strict=True))
     for row in history.rows:
         place = row.started_at, row.odometer_km, None

@@ -3,21 +3,22 @@
 from datetime import date
 from typing import Literal
 
+from app.services.core.figures import HORIZON_YEARS
+
 Units = Literal["km", "mi"]
 
 KM_IN = {"km": 1.0, "mi": 1.609344}
 NAMES = {"km": "km", "mi": "miles"}
+BEYOND = f"beyond {HORIZON_YEARS} years"
 
 
 def percent(fraction: float, decimals: int = 0) -> str:
     return f"{100 * fraction:.{decimals}f}%"
 
 
-def chance(probability: float) -> str:
-    """Never 0% or 100%, which no forecast can promise."""
-    if probability < 0.01:
-        return "under 1%"
-    return "over 99%" if probability > 0.99 else percent(probability)
+def level(fraction: float) -> str:
+    """A setting, with all its digits."""
+    return f"{100 * fraction:.6g}%"
 
 
 def day(when: date) -> str:
@@ -26,6 +27,13 @@ def day(when: date) -> str:
 
 def month(when: date) -> str:
     return f"{when:%b} {when.year}"
+
+
+def age(years: float) -> str:
+    months = round(12 * years)
+    if months >= 24:
+        return f"{years:.1f} years"
+    return count(months, "month") if months else "under a month"
 
 
 def distance(km: float, units: Units, *, rough: bool = False) -> str:

@@ -1,38 +1,33 @@
 """A report's facts in plain sentences. All of it is text, which the template escapes."""
 
 from collections.abc import Callable, Iterator, Mapping
-from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from app.prognostics.arrays import Floats
-from app.services.core.figures import age_years, odometer_km
-from app.services.health_report.changes import SettingChange
-from app.services.health_report.facts import Facts, Measurements
-from app.services.health_report.formats import Units, chance, count, day, distance, month, percent
+from app.services.core.figures import (
+    age_years,
+    chance,
+    is_beyond_horizon,
+    is_unread,
+    odometer_km,
+    to_date,
+    today,
+)
+from app.services.health_report.facts import Facts
+from app.services.health_report.formats import (
+    BEYOND,
+    Units,
+    age,
+    count,
+    day,
+    distance,
+    level,
+    month,
+    percent,
+)
 from app.services.warranty.claims import Warranty
 
 _LIMITS = {"years": "age", "odometer_km": "distance", "cycle": "cycles"}
 _UNCHECKED = {"no_service_date": "age", "no_odometer": "distance", "no_cycles": "cycles"}
-_MATCHED_ON = {"age": "age", "distance": "distance", "cycles": "number of cycles"}
-_MEASURES = {"capacity_ah": "Ah", "capacity_kwh": "kWh"}
-# The settings whose values a buyer would want, and how each is written.
-_SETTINGS: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "rated_capacity_kwh": ("Capacity when new", "{:g} kWh".format),
-    "rated_capacity_ah": ("Capacity when new", "{:g} Ah".format),
-    "in_service_at": ("Start of service", lambda text: day(datetime.fromisoformat(text))),
-    "eol_soh": ("End-of-life level", percent),
-    "ac_efficiency": ("AC charging efficiency", percent),
-    "dc_efficiency": ("DC charging efficiency", percent),
-}
-_OTHER_SETTINGS = {
-    "warranty": "warranty terms",
-    "labels": "labels",
-    "fleet": "fleet",
-    "duty": "stated use",
-    "soh_source": "source of readings",
-}
 # A forecast's own messages speak to whoever sends the data. None marks those said elsewhere.
 _CAUTIONS = {
     "sudden_drop": "Health fell suddenly at one point, and stayed there.",
@@ -47,6 +42,8 @@ _CAUTIONS = {
     "stuck_reading": "Its reported health has not moved for a long time, and may be out of date.",
     "silent": "It has stopped reporting. These figures are as of its last reading.",
     "implausible_soh": "Its readings are implausibly low, and may be in the wrong unit.",
+    "no_readings": "It has no readings. These figures are only what is usual at its age.",
+    "sources_disagree": "Its sources disagree about its health: see below.",
     "many_outliers": None,
     "charges_set_aside": None,
     "no_rated_capacity": None,
@@ -60,64 +57,90 @@ class Headline(NamedTuple):
 
 
 def identity(facts: Facts, units: Units) -> Iterator[str]:
-    if (start := facts.battery.in_service_at) is not None:
-        yield f"In service since {month(_moment(start))} ({age_years(facts.summary):.1f} years)"
+    if start := to_date(facts.battery.in_service_at):
+        yield f"In service since {month(start)} ({age(age_years(facts.summary) or 0)})"
     if (km := odometer_km(facts.summary)) is not None:
         yield distance(km, units)
 
 
 def headlines(facts: Facts, units: Units) -> list[Headline]:
-    if (soh := facts.forecast["soh"]) is None:
-        return [Headline("Health", "Not known", "There are too few readings for an estimate.")]
-    spread = f"Likely {percent(soh['lower'], 1)} to {percent(soh['upper'], 1)}"
-    times = _times(facts.source)
-    title = f"Health on {day(_moment(times.max()))}" if len(times) else "Health"
-    return [Headline(title, percent(soh["estimate"], 1), spread), *_life(facts.forecast, units)]
+    forecast = facts.forecast
+    if forecast["soh"] is None:
+        detail = "There are too few readings for an estimate."
+        if len(read := facts.source.soh[facts.source.ignored == 0]):
+            detail += f" The last one showed {percent(read[-1], 1)}."
+        return [Headline("Health", "Not known", detail)]
+    read_on = None if is_unread(facts.summary) else to_date(facts.summary.get("clock_now"))
+    health = _health(f"Health on {day(read_on)}" if read_on else "Health", forecast["soh"])
+    if any(warning["code"] == "no_rated_capacity" for warning in forecast["warnings"]):
+        health = health._replace(detail=f"{health.detail}. Its capacity when new was not given.")
+    found = [health, *_life(forecast, units)]
+    if (term := forecast["at_term_end"]) and term["soh"]:
+        found.append(_health(f"At the end of its term, {day(term['date'])}", term["soh"]))
+    return found
+
+
+def _health(title: str, soh: Mapping[str, float]) -> Headline:
+    return _estimate(title, soh, lambda fraction: percent(fraction, 1))
 
 
 def _life(forecast: Mapping[str, Any], units: Units) -> Iterator[Headline]:
-    title = f"End of life ({percent(forecast['eol_soh'])} health)"
+    title, dates = f"End of life ({level(forecast['eol_soh'])} health)", forecast["eol_date"]
     if forecast["status"] == "end_of_life":
         yield Headline(title, "Reached", "It is at or below that level.")
         return
-    left = f"Left until {title.lower()}"
-    if forecast["eol_date"]:
-        yield _estimate(title, forecast["eol_date"], month)
+    left, km = f"Left until {title.lower()}", forecast["rul_km"]
+    if dates:
+        near = {bound: None if is_beyond_horizon(when) else when for bound, when in dates.items()}
+        yield _estimate(title, near, month, BEYOND)
         left = "Distance left until then"
-    if forecast["rul_km"]:
-        yield _estimate(left, forecast["rul_km"], lambda km: distance(km, units, rough=True))
-    elif not forecast["eol_date"]:
+        km = km and near["estimate"] and {bound: near[bound] and km[bound] for bound in near}
+    if km:
+        yield _estimate(left, km, lambda far: distance(far, units, rough=True))
+    elif not dates:
         yield _estimate(left, forecast["rul_cycles"], lambda cycles: count(round(cycles), "cycle"))
 
 
-def _estimate(title: str, figures: Mapping[str, Any], write: Callable[[Any], str]) -> Headline:
+def _estimate(
+    title: str, figures: Mapping[str, Any], write: Callable[[Any], str], beyond: str = ""
+) -> Headline:
     estimate, lower, upper = (
         None if figures[name] is None else write(figures[name])
         for name in ("estimate", "lower", "upper")
     )
-    spread = f"Likely {lower} to {upper}" if upper else f"Likely {lower} or beyond"
-    return Headline(title, estimate or "Too far to tell", spread if lower else "")
+    spread = (
+        f"Likely {lower} to {upper or beyond}" if upper or beyond else f"Likely {lower} or more"
+    )
+    figure = estimate or beyond.capitalize() or "Too far to tell"
+    return Headline(title, figure, spread if lower else "")
 
 
 def comparison(facts: Facts) -> Iterator[str]:
-    if (standing := facts.peers.standing) is None:
-        if facts.battery.fleet is None:
-            yield "It belongs to no fleet, so there is nothing to compare it with."
-        elif facts.may_compare:
-            yield "Too few other packs in its fleet have come as far to compare it with."
-        else:
-            yield "This report was made without access to the rest of its fleet."
-    else:
-        share = {0.0: "none", 1.0: "all"}.get(standing.healthier_than)
-        yield (
-            f"At the same {_MATCHED_ON[standing.by]}, {standing.batteries:,} other packs typically "
-            f"had {percent(standing.median, 1)} health. This one is healthier than "
-            f"{share or percent(standing.healthier_than)} of them."
-        )
-    if facts.may_compare and (ratio := facts.summary.get("fade_ratio")):
-        yield f"Of late it has lost health {ratio:.1f} times as fast as they did."
-    if standing and facts.attribution.difference:
+    if standing := facts.peers.standing:
+        yield standing.summary
+    if not facts.may_compare:
+        yield "This report was made without access to the rest of its fleet."
+        return
+    if ratio := facts.summary.get("fade_ratio"):
+        yield f"In the later half of its life it lost health {ratio:.1f} times as fast as they did."
+    if facts.attribution.difference or not standing:
         yield facts.attribution.summary
+
+
+def driving_range(facts: Facts, units: Units) -> Iterator[str]:
+    def reach(km: Mapping[str, float]) -> str:
+        estimate, lower, upper = (
+            distance(km[end], units) for end in ("estimate", "lower", "upper")
+        )
+        return estimate if lower == upper else f"{estimate} (likely {lower} to {upper})"
+
+    forecast, rated = facts.forecast, facts.battery.rated_range_km
+    if not rated or not forecast["range_km"]:
+        return
+    yield f"The owner gives its range when new as {distance(rated, units)}, in mild weather."
+    yield f"At this health that is {reach(forecast['range_km'])}."
+    if (term := forecast["at_term_end"]) and term["range_km"]:
+        yield f"On {day(term['date'])} it is {reach(term['range_km'])}."
 
 
 def warranty(facts: Facts, units: Units) -> Iterator[str]:
@@ -130,8 +153,8 @@ def warranty(facts: Facts, units: Units) -> Iterator[str]:
         for name in ("years", "km", "cycles")
         if terms.get(name) is not None
     ]
-    level = percent(terms["soh"])
-    yield f"As entered by the owner: {level} health for {' or '.join(limits)}."
+    warranted = level(terms["soh"])
+    yield f"As entered by the owner: {warranted} health for {' or '.join(limits)}."
     by = f", by {_LIMITS[risk.ends_by]}" if risk.ends_by else ""
     unchecked = " and ".join(_UNCHECKED[warning.code] for warning in risk.warnings)
     if risk.in_cover is False:
@@ -143,106 +166,28 @@ def warranty(facts: Facts, units: Units) -> Iterator[str]:
         yield f"Its {unchecked} could not be checked, so whether it is still covered is unknown."
         if risk.probability is None:
             return
-        yield f"If so, cover ends{by}, {_end_of_cover(risk, units)}."
+        yield f"If so, cover ends {_end_of_cover(risk, units)} at the latest."
     else:
         sure = (risk.probability_in_cover or 0) > 0.99
         yield "Still covered." if sure else "Most likely still covered."
         yield f"Cover ends{by}, {_end_of_cover(risk, units)}."
     if risk.status == "below":
-        yield f"It is estimated to be below {level} already."
+        yield f"It is estimated to be below {warranted} already."
     elif risk.probability is not None:
-        yield f"The chance of falling below {level} by then is {chance(risk.probability)}."
+        yield f"The chance of falling below {warranted} by then is {chance(risk.probability)}."
 
 
 def _end_of_cover(risk: Warranty, units: Units) -> str:
     if risk.ends_on and risk.ends_by == "years":
         return f"on {day(risk.ends_on)}"
-    if risk.ends_on and risk.ends_on >= datetime.now(UTC).date():
-        return f"in about {month(risk.ends_on)}"
+    if risk.ends_on and risk.ends_on >= today():
+        return BEYOND if is_beyond_horizon(risk.ends_on) else f"in about {month(risk.ends_on)}"
     if risk.km_left is not None:
         return f"about {distance(risk.km_left, units, rough=True)} after its last reading"
     return f"about {count(round(risk.cycles_left or 0), 'cycle')} after its last reading"
-
-
-def sources(facts: Facts) -> Iterator[str]:
-    battery, unit = facts.battery, _MEASURES.get(facts.battery.capacity_measure or "")
-    charges = _span(facts.charges, "charging session")
-    readings = _span(facts.readings, "capacity reading" if unit else "health reading")
-    if facts.from_charges:
-        yield f"Health is worked out from the energy or charge taken in {charges}."
-        if len(facts.readings.soh):
-            yield f"The owner also sent {readings}, which are not used."
-    else:
-        yield f"The owner sent {readings}."
-        if len(facts.charges.soh):
-            yield f"Also on record, and not used for health: {charges}."
-    if battery.rating:
-        rated = f"{battery.rating:g} {_MEASURES[battery.rated_measure or '']}"
-        yield f"The owner gives its capacity when new as {rated}."
-    elif unit or facts.from_charges:
-        yield (
-            "Its capacity when new was not given, so 100% is its earliest level on record. "
-            "Wear before that is not counted."
-        )
-    if battery.life > 1:
-        fitted = f", fitted on {day(facts.fitted_at)}" if facts.fitted_at else ""
-        yield f"This is the vehicle's pack number {battery.life}{fitted}. Only its data is used."
-
-
-def corrections(facts: Facts) -> Iterator[str]:
-    for noun, source in (("reading", facts.readings), ("charge", facts.charges)):
-        if excluded := source.excluded.sum():
-            yield f"The owner excluded {count(excluded, noun)}{_level_of_excluded(source)}."
-        if implausible := source.ignored.sum() - excluded:
-            yield f"The service left out {count(implausible, noun)} as implausible or unusable."
-    if withdrawn := facts.changes.withdrawn:
-        deleted = ", ".join(count(times, what) for what, times in withdrawn.items())
-        yield f"The owner deleted {deleted}."
-    settings = facts.changes.settings
-    for name, (title, write) in _SETTINGS.items():
-        if name in settings:
-            yield f"{title} {_history(settings[name], write)}."
-    others = [name for name in settings.keys() - _SETTINGS if settings[name].first]
-    if titles := sorted({_OTHER_SETTINGS.get(name, "forecast settings") for name in others}):
-        yield f"Other settings that were changed: {', '.join(titles)}."
 
 
 def cautions(facts: Facts) -> Iterator[str]:
     for warning in facts.forecast["warnings"]:
         if sentence := _CAUTIONS.get(warning["code"], warning["message"].replace("`", "")):
             yield sentence
-
-
-def _history(change: SettingChange, write: Callable[[Any], str]) -> str:
-    last, when = "none" if change.last is None else write(change.last), day(_moment(change.at))
-    if change.first is None:
-        return f"was set to {last} on {when}"
-    if change.times == 1:
-        return f"was changed from {write(change.first)} to {last} on {when}"
-    first = write(change.first)
-    return f"was changed {change.times:,} times, from {first} to {last}, last on {when}"
-
-
-def _level_of_excluded(source: Measurements) -> str:
-    """Excluding only the low readings would flatter a pack."""
-    soh = source.soh[(source.excluded == 1) & ~np.isnan(source.soh)]
-    if not len(soh):
-        return ""
-    low, high = percent(soh.min()), percent(soh.max())
-    return f", of {low} health" if low == high else f", of {low} to {high} health"
-
-
-def _span(source: Measurements, noun: str) -> str:
-    text = count(len(source.soh), noun)
-    if not len(times := _times(source)):
-        return text
-    first, last = day(_moment(times.min())), day(_moment(times.max()))
-    return f"{text}, on {last}" if first == last else f"{text}, from {first} to {last}"
-
-
-def _times(source: Measurements) -> Floats:
-    return np.extract((source.ignored == 0) & ~np.isnan(source.seconds), source.seconds)
-
-
-def _moment(seconds: float) -> datetime:
-    return datetime.fromtimestamp(seconds, UTC)

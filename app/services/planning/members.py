@@ -67,6 +67,7 @@ class DueBattery(BaseModel):
     rul_years: Estimate | None = Field(description="Years from the last reading to then.")
     years_left: Estimate | None = Field(description="Years from today to then.")
     rul_km: Estimate | None = Field(description="Distance from the last reading to then, km.")
+    counts_days: bool = Field(description="Whether its cycles are only days.")
     rul_cycles: Estimate | None = Field(description="The same in cycles.")
     term_end: date | None = Field(description="When it is handed back.")
     handed_back: bool = Field(description="Whether that is likely to come before its end of life.")

@@ -156,7 +156,7 @@ def as_csv(database: Database, access: Access, fleet: str | None, query: PlanQue
 
     periods = (period.model_dump() for period in plan.periods)
     rows = [row("Due now", plan.now), *periods, row("Total", plan.total)]
-    notes = trial_columns(query) | {"warnings": " ".join(each.message for each in plan.warnings)}
+    notes = trial_columns(query) | {"warnings": " ".join(each.code for each in plan.warnings)}
     return models_csv(PlanPeriod, rows, first="label", currency=plan.currency, **notes)
 
 

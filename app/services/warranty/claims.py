@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 from app import limits
 from app.prognostics.analysis.risk import risk_ahead, risk_behind
 from app.services.core.fields import Cycle, Fraction
-from app.services.core.figures import ForecastWarning, age_years, odometer_km
+from app.services.core.figures import ForecastWarning, age_years, has_warning, odometer_km
 from app.services.forecasts.dated import DatedForecast, stored_floats
 from app.services.forecasts.future_duty import FutureDutyQuery
 from app.services.forecasts.stored import forecast_under
@@ -32,9 +32,9 @@ METERS = [column for column in summaries.c if column.name.startswith(("clock_", 
 COLUMNS = [
     *METERS,
     *(summaries.c[name] for name in ("id", "fleet", "status", "soh", "cycle", "term_at")),
-    *(summaries.c[name] for name in ("shared_error", "warnings")),
+    *(summaries.c[name] for name in ("shared_error", "warnings", "counts_days")),
     *(batteries.c[name] for name in ("in_service_at", "pending_since", "error")),
-    *(batteries.c[name] for name in ("eol_soh", "warranty", "own_settings")),
+    *(batteries.c[name] for name in ("eol_soh", "cycle_source", "warranty", "own_settings")),
     *BLOBS,
 ]
 _AS_NOW = FutureDutyQuery()
@@ -164,7 +164,7 @@ def judge_saved(battery: Battery, summary: Summary) -> Warranty | None:
 
 
 def with_settings(summary: Summary, battery: Battery) -> Summary:
-    names = ("id", "in_service_at", "life")
+    names = ("id", "in_service_at", "life", "cycle_source")
     settings = {name: getattr(battery, name) for name in names}
     return {**summary, **settings, "own_settings": list(own_settings_of(battery))}
 
@@ -187,7 +187,7 @@ def judge(
         age_years=age_years(summary),
         odometer_km=odometer_km(summary),
         current_soh=summary.get("soh"),
-        silent=",silent," in summary["warnings"],
+        silent=has_warning(summary, "silent"),
         own_terms=_has_own_terms(summary),
     )
     if terms is None:

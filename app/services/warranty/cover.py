@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 from dateutil.relativedelta import relativedelta
 from scipy.special import ndtr
 
-from app.services.core.figures import SECONDS_PER_YEAR, counts_calendar_days, start_of, to_date
+from app.services.core.figures import SECONDS_PER_YEAR, counts_days, start_of, to_date
 from app.services.forecasts.dated import DatedForecast
 
 Limit = Literal["cycle", "date", "years", "odometer_km"]
@@ -108,7 +108,7 @@ def _ends(
     """Each limit that is set, with None for one that its forecast cannot be measured against."""
     if terms.cycle is not None:
         end = None
-        if dated and not counts_calendar_days(summary):
+        if dated and (not counts_days(summary) or summary.get("cycle_source") == "days"):
             end = End(dated.cycles_until_driven(terms.cycle - summary["cycle"]), 0.0)
         yield "cycle", end
     for limit, deadline in deadlines.items():

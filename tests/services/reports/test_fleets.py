@@ -144,3 +144,17 @@ def test_lagging_summaries_are_marked_and_counted(database, monkeypatch):
     add(b=fading(1, first=21))
     assert (stale(False), stale(True)) == (["a"], ["b"])
     assert summary.of_fleet(database, FULL_ACCESS, "vans", OutlookQuery()).stale == 1
+
+
+def test_a_key_confined_by_label_sees_no_other_van(client, confined):
+    north, theirs = confined(labels={"depot": "north"}), {"van-fast", *list(VANS)[1::2]}
+    paths = ["summary", "fleets", "plan", "plan/batteries", "batteries?format=csv"]
+    paths += [f"fleets/vans{end}" for end in ("", "/plan", "/plan/batteries", "/warranty")]
+    for path in (*paths, "fleets/vans/warranty/batteries", "batteries/van-040/report"):
+        reply = north.get(f"/v1/{path}")
+        assert reply.status_code == 200, path
+        assert not [each for each in (*theirs, "Köln", "cells") if each in reply.text], path
+    assert get(north, "fleets/vans") == get(client, "fleets/vans", label="depot=north")
+    assert get(north, "fleets/vans/plan") == get(client, "fleets/vans/plan", label="depot=north")
+    assert get(north, "batteries/van-040/peers")["standing"]["batteries"] == 4
+    refused(north.get("/v1/fleets/cells/plan"), 404, "cells")

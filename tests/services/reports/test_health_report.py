@@ -2,12 +2,16 @@ import html
 import re
 import shutil
 import subprocess
+import sys
 import time
 from datetime import UTC, datetime
 
 import pytest
 
+from app.services.core.access import FULL_ACCESS
+from app.services.health_report.page import ReportQuery, render
 from tests.api.histories import DAY, Battery, fading, refused, succeeded
+from tests.awkward_fleet import readings
 from tests.servers import unavailable
 from tests.services.reports.depots import TERMS, driven
 from tests.web.pages import assert_accessible
@@ -115,6 +119,7 @@ def test_it_owns_up_to_what_would_flatter_a_pack(client, own_battery, name):
     assert f"excluded 1 reading, of {rows[39]['capacity_kwh'] / 70:.0%} health" in text
     assert "The service left out 1 reading" in text
     assert "The owner deleted 1 reading." in text
+    succeeded(client.put(settings, json={}))  # else the fleet stays listed
 
 
 @pytest.mark.parametrize("backend", ["sqlite"])
@@ -166,3 +171,27 @@ def test_a_crowded_report_is_text_only_and_prints_on_one_sheet(
         page.set_viewport_size({"width": 360, "height": 700})
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         assert_accessible(page)
+
+
+@pytest.mark.parametrize("backend", ["sqlite"])
+def test_it_says_no_more_than_is_known(client, own_battery, name):
+    rows, born = readings(4, 0.99, 40_000)
+    for row in rows:
+        row["capacity_kwh"] = 60 * row.pop("soh")
+    own_battery(name, rows, in_service_at=born, eol_soh=0.3)
+    text = words(report(client, name))
+    assert "capacity when new was not given. End of life (30% health) Beyond 15 years" in text
+    assert "Distance left" not in text
+    own_battery(f"{name}-once", [{"cycle": 1, "soh": 0.913}])
+    assert "The last one showed 91.3%." in words(report(client, f"{name}-once"))
+
+
+@pytest.mark.parametrize("backend", ["sqlite"])
+def test_without_matplotlib_it_names_the_extra_in_the_charts_place(stored, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    page = render(stored, FULL_ACCESS, "van-100", ReportQuery())
+    assert ("fadecast[plots]" in page, "<svg" in page, "Still covered." in page) == (
+        True,
+        False,
+        True,
+    )

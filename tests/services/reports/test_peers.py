@@ -1,15 +1,18 @@
 import time
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
 from app.services.analyses.peers import PeersQuery, of_battery
+from app.services.batteries import replacements
+from app.services.batteries.replacements import NewPack
 from app.services.core.access import FULL_ACCESS
 from app.services.ingest import batches
 from app.services.jobs.worker import Worker
 from app.services.warranty import risk
 from app.services.warranty.claims import WarrantyQuery
 from tests.api.histories import DAY, Battery, succeeded
+from tests.awkward_fleet import readings
 from tests.servers import wait_for
 from tests.services.reports.depots import KM_PER_CYCLE, RATE
 
@@ -79,3 +82,32 @@ def test_vans_with_no_set_up_are_compared_at_their_estimated_ages(database):
     assert 1.5 < reply.by_age[-1].age_years < 5
     cover = risk.of_battery(database, FULL_ACCESS, "van-40", WarrantyQuery())
     assert (cover.in_cover, [each.code for each in cover.warnings]) == (None, ["no_cycles"])
+
+
+@pytest.mark.parametrize("backend", ["sqlite"])
+def test_a_van_with_no_fleet_gets_the_band_of_its_type(depot):
+    rows, born = readings(4, 0.9, 60_000)
+    for cooling in ("liquid", "none"):
+        depot.add(cooling, rows, in_service_at=born, cooling=cooling)
+    cooled, uncooled = (
+        depot.call(of_battery, van, PeersQuery()).by_type for van in ("liquid", "none")
+    )
+    assert (cooled[12].age_years, cooled[12].date) == (
+        pytest.approx(4, abs=0.01),
+        datetime.now(UTC).date(),
+    )
+    assert cooled[12].lower < 0.9 < cooled[12].upper
+    assert uncooled[12].median < cooled[12].median
+
+
+@pytest.mark.parametrize("backend", ["sqlite"])
+def test_a_new_pack_is_not_ranked_by_the_old_ones_health(depot):
+    for van in range(4):
+        rows, born = readings(3, 0.9 - van / 50, 50_000)
+        depot.add(f"van-{van}", rows, in_service_at=born, fleet="vans")
+    depot.work()
+    standing = depot.call(of_battery, "van-3", PeersQuery()).standing
+    assert standing.median == pytest.approx(0.88, abs=0.002)
+    assert standing.summary.endswith("health. This one is less healthy than all of them.")
+    depot.call(replacements.replace_pack, "van-3", NewPack(timestamp=time.time() + 1))
+    assert depot.call(of_battery, "van-3", PeersQuery()).standing is None
