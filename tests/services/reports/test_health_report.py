@@ -51,7 +51,7 @@ def test_its_figures_are_those_of_the_other_routes(client):
     assert f"{soh['estimate']:.1%} Likely {soh['lower']:.1%} to {soh['upper']:.1%}" in text
     standing = succeeded(client.get(f"{van.url}/peers"))["standing"]
     assert f"9 other packs typically had {standing['median']:.1%} health" in text
-    assert "healthier than none of them" in text
+    assert "less healthy than all of them" in text
     assert "80% health for 8 years or 55,000 km. Its age could not be checked" in text
     assert "The owner sent 60 health readings" in text
     assert "not a certified test or a battery passport" in text
