@@ -71,9 +71,7 @@ def stock(client, fleet):
     succeeded(add("swapped", rows, born).replace_pack(timestamp=round(time.time()) - DAY))
 
     rows, born = readings(3, 0.93, 45_000)
-    add(
-        "tested", [row | {"soh": row["soh"] + 0.04 * n / 35} for n, row in enumerate(rows)], born
-    )
+    add("tested", [row | {"soh": row["soh"] + 0.04 * n / 35} for n, row in enumerate(rows)], born)
 
     rows, born = readings(2, 0.95, 30_000)
     charge = {"soc_start_percent": 20, "soc_end_percent": 80, "meter": "pack"}

@@ -171,7 +171,7 @@ def test_the_plan_its_file_its_list_and_the_summary_agree(fleet):
         ] == pytest.approx(60_000, abs=0.011)
     by = date.fromisoformat(last["end_date"]) - timedelta(1)
     due = fleet.by_kind(fleet.get(f"{fleet.url}/plan/batteries", due_by=by)["items"])
-    assert (WORN <= due.keys(), "leased" in due, "leased" in fleet.listed(due_by=by)) == (
+    assert (due.keys() >= WORN, "leased" in due, "leased" in fleet.listed(due_by=by)) == (
         True,
         False,
         True,
