@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.prognostics.inputs.profile import Profile
-from app.prognostics.inputs.readings import Readings
+from app.prognostics.inputs.readings import CHARGES, SOURCES, Readings
 from app.prognostics.tracker import Tracker
 
 YEAR = 365.25
@@ -53,3 +53,34 @@ def end_days(prediction, eol_soh=0.8):
 
 def codes(prediction):
     return {caution.code for caution in prediction.cautions(0.8)}
+
+
+class Feed(NamedTuple):
+    source: str
+    days: np.ndarray
+    soh: np.ndarray
+    deviation: float | np.ndarray = np.nan
+
+
+def bms(van, years, share=1.0, start=1.0):
+    days = every(7, years, start)
+    return Feed("bms", days, scattered(1 - share * (1 - van.soh(days)), 0.002).round(2))
+
+
+def charges(van, years, scale=1.0, seed=0, start=1.0):
+    days = every(5, years, start + 0.25)
+    return Feed("charges", days, scattered(scale * van.soh(days), 0.02, seed), 0.02)
+
+
+def workshop(van, *years, noise=0.0, seed=0):
+    days = YEAR * np.array(years, float)
+    return Feed("test", days, scattered(van.soh(days), noise, seed))
+
+
+def fused(*feeds, method="auto", **profile):
+    """A tracker that has read all of `feeds`, in one stream."""
+    rows = [np.broadcast_arrays(f.days, SOURCES.index(f.source), f.soh, f.deviation) for f in feeds]
+    table = np.concatenate(rows, axis=1)
+    days, source, soh, deviation = table[:, np.lexsort(table[1::-1])]
+    profile = {"scale_deviation": 0.015 * (CHARGES in source)} | profile
+    return tracked(days, soh, method, profile=profile, deviation=deviation, source=source)
