@@ -9,11 +9,11 @@ once all is linearised about its most probable value: Laplace's approximation.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.curve import SIZE, Curve
-from app.prognostics.fade.mode import Mode, find_mode, first_guess, steadied, whitening
+from app.prognostics.fade.mode import Mode, cholesky, find_mode, first_guess, steadied, whitening
 from app.prognostics.fade.observations import Nuisance, Observations, Sizes
 from app.prognostics.fade.prior import ROUGHNESS, Gaussian, Prior
 
@@ -121,14 +121,16 @@ class Fit:
         for sizes in self._observed.sizes:
             rows, terms = sizes.rows, [self.nuisances[term] for term in sizes.terms]
             shapes = np.array([term.correlation[:-1, :-1] for term in terms])
-            added = sizes.variances - [term.deviation**2 for term in terms]
-            seen = residuals[rows], shapes[:, rows][..., rows], added
+            held = np.array([term.deviation**2 for term in terms])
+            seen = residuals[rows], shapes[:, rows][..., rows], sizes.variances - held
             evidence = np.tile(_log_likelihoods(covariance[rows][:, rows], *seen), (2, 1))
-            if sizes.mimics_knee:
+            variances = _posterior(sizes, evidence)[0][0] @ sizes.variances
+            # Only a gauge that seems to wander more than most could be hiding a bend.
+            if sizes.mimics_knee and (variances > softmax(sizes.log_prior) @ sizes.variances).any():
                 rough = by_curve[rows] @ ROUGHNESS @ by_curve[rows].T
                 evidence[1] = _log_likelihoods(covariance[rows][:, rows] + rough, *seen)
             self.evidence.append(evidence)
-            covariance += np.tensordot(_posterior(sizes, evidence)[0][0] @ added, shapes, 1)
+            covariance += shapes.T @ (variances - held)
 
     def _adopt_sizes(self) -> None:
         """A vehicle's prior is smooth. It is loosened as far as no gauge can explain a bend."""
@@ -158,8 +160,10 @@ def _log_likelihoods(
     # With the residuals as a last row, the Cholesky factor's last row is them whitened.
     bordered = np.zeros((len(shapes) + 1, len(residuals) + 1, len(residuals) + 1))
     bordered[0, :-1, :-1], bordered[1:, :-1, :-1] = steadied(covariance), shapes
-    bordered[0, -1] = *residuals, 1e100
-    weights = np.column_stack([np.ones(len(added)), added])
-    roots = np.linalg.cholesky(np.tensordot(weights, bordered, 1))
-    log_determinants = np.log(roots.diagonal(axis1=1, axis2=2)[:, :-1]).sum(axis=1)
-    return np.asarray(-log_determinants - (roots[:, -1, :-1] ** 2).sum(axis=1) / 2)
+    bordered[0, :, -1] = *residuals, 1e100
+    flat, roots = bordered.reshape(len(bordered), -1), np.empty((len(added), 2, len(residuals) + 1))
+    # One at a time, since a stack of them would not stay in the processor's cache.
+    for weights, kept in zip(np.column_stack([np.ones(len(added)), added]), roots, strict=True):
+        root = cholesky((weights @ flat).reshape(bordered.shape[1:]).T)
+        kept[0], kept[1] = root.diagonal(), root[-1]
+    return np.asarray(-(np.log(roots[:, 0, :-1]) + roots[:, 1, :-1] ** 2 / 2).sum(axis=1))

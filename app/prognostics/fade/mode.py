@@ -1,6 +1,6 @@
 """The most probable fade curve, and gauges' scales with it, by Gauss-Newton."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.linalg.lapack import dposv, dpotrf, dtrtri
@@ -101,10 +101,15 @@ def _jacobian(observed: Observations, unknowns: Floats, curve: Curve) -> Floats:
 
 def whitening(covariance: Floats) -> Floats:
     """The inverse of the Cholesky factor."""
-    root, failed = dpotrf(steadied(covariance), lower=True, clean=True)
+    return np.asarray(dtrtri(cholesky(steadied(covariance).T), lower=True, overwrite_c=True)[0])
+
+
+def cholesky(covariance: Floats) -> Floats:
+    """From its lower triangle, which is overwritten. NumPy's takes twice as long at these sizes."""
+    root, failed = dpotrf(covariance, lower=True, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError("the covariance is not positive definite")
-    return np.asarray(dtrtri(root, lower=True)[0], float)
+    return cast(Floats, root)
 
 
 def steadied(covariance: Floats) -> Floats:

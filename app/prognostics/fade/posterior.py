@@ -12,7 +12,7 @@ from app.prognostics.fade.likelihood import Affine, Fit
 from app.prognostics.fade.observations import Observations
 from app.prognostics.fade.prior import Gaussian, prior_of
 from app.prognostics.fade.time_to_loss import LOSSES, TimeToLoss
-from app.prognostics.results.quantiles import SohQuantiles
+from app.prognostics.results.quantiles import SCORES, SohQuantiles
 
 _ENDLESS_CHANCE = 0.15
 _SLIGHTEST_FADE = 2e-4
@@ -57,8 +57,7 @@ class ShapePosterior:
 
     def log_time_to_lose(self, losses: Floats, belief: Gaussian) -> tuple[Floats, Floats]:
         """Its median and standard deviation, by the delta method, for each further loss."""
-        lost = max(belief.mean[START] - self.fit.curve.at(belief.mean)[-1], 0.0)
-        exposure, gradients = Curve(belief.mean).time_to_lose(losses, lost)
+        exposure, gradients = Curve(belief.mean).time_to_lose(losses, self._loss(belief))
         variance = (gradients @ belief.covariance * gradients).sum(axis=1)
         return np.log(exposure / self.observed.pace), np.sqrt(np.maximum(variance, 0))
 
@@ -97,4 +96,19 @@ class ShapePosterior:
         if recovery := self.observed.recovery:
             drifted = -2 * self.fit.nuisances[0].deviation ** 2 * np.expm1(-ahead / recovery)
             variance += drifted / self.prior.constants.tempering
-        return passage.fan(level, ahead, delay).widened(np.sqrt(variance))
+        fan = passage.fan(level, ahead, delay).widened(np.sqrt(variance))
+        if self.observed.family != "vehicle":
+            return fan
+        return SohQuantiles(ahead, np.minimum(fan.soh, self._ceiling(belief)[:, None]))
+
+    def _ceiling(self, belief: Gaussian) -> Floats:
+        """The quantiles of SOH had nothing been lost. A loss that is known only from the prior has
+        a long tail on one side, and a normal error would put the other above this."""
+        gradient = self.trend.gradient[-1] - self.fit.curve.gradient[-1]
+        gradient[START] += 1
+        variance = max(gradient @ belief.covariance @ gradient, 0.0) + self._variance
+        as_new = self.present(belief)[0] + self._loss(belief)
+        return as_new + np.sqrt(variance) * np.maximum(SCORES, 0)
+
+    def _loss(self, belief: Gaussian) -> float:
+        return max(float(belief.mean[START] - self.fit.curve.at(belief.mean)[-1]), 0.0)

@@ -36,10 +36,14 @@ class Fusion:
         constants: Constants,
         lesson: Lesson = UNTAUGHT,
     ) -> None:
-        self.gauges, self._timeline, self._profile = gauges, timeline, profile
+        self.gauges, self.timeline, self._profile = gauges, timeline, profile
         self._constants, self._lesson = constants, lesson
         self.unrated = profile.unrated if profile.anchored else frozenset(SOURCES)
         """The sources whose scale says nothing."""
+        aged = timeline.record.age_known or timeline.record.has_km
+        unrated = all(gauge.name in self.unrated for gauge in gauges)
+        self._relative = unrated and not aged
+        """With neither a rating nor an age, SOH can only be relative to the first readings."""
         self.trusted = 0.0
         """From 0 to 1: how far the BMS is taken at its word, for want of any check."""
         if gauges[0].name == "bms":
@@ -68,7 +72,7 @@ class Fusion:
         if lesson is UNTAUGHT:
             return self
         if lesson.checked and self.gauges[0].name == "bms":
-            return Fusion(self.gauges, self._timeline, self._profile, self._constants, lesson)
+            return Fusion(self.gauges, self.timeline, self._profile, self._constants, lesson)
         return self._reweighed(lesson)
 
     def _reweighed(self, lesson: Lesson) -> Self:
@@ -91,7 +95,7 @@ class Fusion:
         return self.own.fit.nuisances[self.gauges.index(gauge) * len(TERMS) + term]
 
     def _observations(self) -> Observations:
-        timeline, profile, record = self._timeline, self._profile, self._timeline.record
+        timeline, profile, record = self.timeline, self._profile, self.timeline.record
         soh, nuisances, sizes = timeline.bins.soh, list[Nuisance](), []
         variance, place = np.zeros(len(soh)), np.zeros(len(soh), np.intp)
         for index, gauge in enumerate(self.gauges):
@@ -101,12 +105,10 @@ class Fusion:
             nuisances += terms
             variance[gauge.rows] = gauge.variance + spike_variance(soh[gauge.rows], gauge.variance)
             place[gauge.rows] = index
-        # With neither a rating nor an age, SOH can only be that relative to the first readings.
-        relative = not (record.age_known or record.has_km)
-        if relative := relative and all(gauge.name in self.unrated for gauge in self.gauges):
+        if self._relative:
             everywhere = np.ones(len(timeline.ages))
             nuisances.append(Nuisance.along(everywhere, UNKNOWN_START_SD, real=True))
-        mean, deviation = np.swapaxes([self._scale(gauge, relative) for gauge in self.gauges], 0, 1)
+        mean, deviation = np.swapaxes([self._scale(gauge) for gauge in self.gauges], 0, 1)
         family: Family = "vehicle" if timeline.typical else "undated"
         return Observations(
             family=family,
@@ -124,7 +126,7 @@ class Fusion:
             pack_type=PackType.of(profile),
         )
 
-    def _scale(self, gauge: Gauge, relative: bool) -> tuple[Floats, Floats]:
+    def _scale(self, gauge: Gauge) -> tuple[Floats, Floats]:
         """The mean and standard deviation of its scale and share."""
         mean, deviation = np.ones(2), np.array([gauge.traits.scale_sd, gauge.traits.share_sd])
         if gauge.name == "bms":
@@ -132,7 +134,7 @@ class Fusion:
             deviation = (1 - self.trusted) ** 0.5 * self._lesson.bms_sd
         if gauge.name == "charges" or len(self.gauges) == 1:
             deviation[0] = max(deviation[0], self._profile.scale_deviation)
-        if gauge.name in self.unrated and not relative:
+        if gauge.name in self.unrated and not self._relative:
             deviation[0] = UNRATED_SD
         return mean, deviation
 

@@ -24,6 +24,7 @@ _PER_DEGREE_SD, _SEASON_SD, _SEASON_SPREAD = 0.0006, 0.003, 1.0
 _CAPPED_SD = 0.02  # A gauge at 100% says only that the pack is no worse.
 _ROUNDING_MEMORY = 0.2  # of a step
 _STUCK_STEPS, _STUCK_DAYS = 5, (YEAR / 2, 2 * YEAR)
+_STUCK_VARIANCE = 1e8  # times that of a working gauge: it then says nothing
 _SUSPECT_HOLD = 0.75  # of the longest, from which on a held value is trusted less and less
 
 
@@ -69,7 +70,8 @@ class Gauge:
             # The value was news when the gauge moved to it, if it ever did.
             since = self.channel.sensor.changed_day
             held = (bins.day[rows] > since) | (since <= bins.first_day[rows][0])
-            variance += held * min((self._hold - _SUSPECT_HOLD) / (1 - _SUSPECT_HOLD), 1) ** 8
+            suspicion = min((self._hold - _SUSPECT_HOLD) / (1 - _SUSPECT_HOLD), 1)
+            variance *= _STUCK_VARIANCE ** (held * suspicion)
         return np.asarray(variance)
 
     @cached_property
@@ -99,7 +101,7 @@ class Gauge:
         lasting = np.maximum(own, trusted)
         # A gauge that stayed at its top was hiding a reserve, of about the usual loss by then.
         at_top, reserve = timeline.exposure[:-1][self.rows][self._capped > 0.5], 0.0
-        if len(at_top) and timeline.typical:
+        if len(at_top) and timeline.typical and not self.is_stuck:
             reserve = float(timeline.typical.loss(at_top).max())
         drifted, walked = drifting(ages, constants.memory), np.minimum.outer(ages, ages) / YEAR
         return [

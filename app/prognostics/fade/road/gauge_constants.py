@@ -37,7 +37,7 @@ class Traits(NamedTuple):
 
 TRAITS = {
     "bms": Traits(0.01, 0.3, 0.05, 1.0),
-    "test": Traits(0.003, 0.02, 0.002, 0.0, 0.01),
+    "test": Traits(0.003, 0.02, 0.0005, 0.0, 0.01),
     "range": Traits(0.01, 0.1, 0.05, 1.0),
     "charges": Traits(0.005, 0.03, 0.02, 0.5),
 }
@@ -45,7 +45,7 @@ BMS_MEAN = 1.0, 0.75
 """The scale and share of a BMS that is not exact: more of them flatter than alarm."""
 EXACT_ODDS, EXACT_SD = 1.0, (0.002, 0.03)
 """That a BMS is exact, and the standard deviations of its scale and share if it is."""
-BROKEN_SD = 0.15, 0.7
+BROKEN_SD = 0.3, 0.7
 """Of the scale and share of a broken gauge."""
 UNRATED_SD = 0.3
 """Of the scale of a gauge whose SOH 1 is only its own first readings."""

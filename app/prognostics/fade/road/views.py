@@ -9,14 +9,13 @@ import numpy as np
 
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.curve import SIZE
-from app.prognostics.fade.prior import Gaussian
 from app.prognostics.fade.road.fusion import Fusion
-from app.prognostics.fade.road.gauge import DRIFT, SEASON, WALK, Gauge
-from app.prognostics.fade.road.gauge_constants import BROKEN_SD, UNRATED_SD
+from app.prognostics.fade.road.gauge import SEASON, Gauge
 from app.prognostics.results.prediction import SourceView
 from app.prognostics.warnings import ForecastWarning
 
 _LEAST_GAP, _GAP_SCORE = 0.03, 2.5
+_FREE_VARIANCE = 4.0
 _NAMES = {"bms": "the BMS", "test": "tests", "range": "the displayed range", "charges": "charges"}
 _UNCHECKED = ForecastWarning(
     "unchecked_gauge",
@@ -34,16 +33,15 @@ class View(NamedTuple):
 def views_of(fusion: Fusion) -> list[View]:
     own, views = fusion.own, []
     truth = own.trend.at(own.alone.mean)
-    for gauge, weight in zip(fusion.gauges, _weights(fusion, own.fit.prior).tolist(), strict=True):
-        true_soh = float(truth[:-1][gauge.rows][-1] if len(fusion.gauges) > 1 else truth[-1])
-        soh, error = true_soh, 0.0
-        if own.observed.scales:
-            offset, error = _offset(fusion, gauge, truth)
-            soh += offset
-        channel = gauge.channel
+    for gauge, weight in zip(fusion.gauges, _weights(fusion).tolist(), strict=True):
+        channel, offset, error = gauge.channel, 0.0, 0.0
+        true_soh = float(np.interp(channel.day, fusion.timeline.days, truth))
         if gauge.is_stuck:
-            soh, error = channel.sensor.value, 0.0
-        view = SourceView(gauge.name, channel.readings, channel.hours, soh, soh - true_soh, weight)
+            offset = channel.sensor.value - true_soh
+        elif own.observed.scales:
+            offset, error = _offset(fusion, gauge, truth)
+        soh = true_soh + offset
+        view = SourceView(gauge.name, channel.readings, channel.hours, soh, offset, weight)
         views.append(View(view, error))
     return views
 
@@ -52,22 +50,20 @@ def _offset(fusion: Fusion, gauge: Gauge, truth: Floats) -> tuple[float, float]:
     """How far it last read above the truth, with its scale and share left free, and the error."""
     observed, rows = fusion.own.observed, np.flatnonzero(gauge.rows)
     block, loss = np.ix_(rows, rows), truth[0] - truth[rows]
-    level = UNRATED_SD**2 + BROKEN_SD[1] ** 2 * np.outer(loss, loss)
-    level += (
-        fusion.term(gauge, WALK).covariance[block] + fusion.term(gauge, DRIFT).covariance[block]
-    )
-    noise = np.diag(observed.variance[rows]) + fusion.term(gauge, SEASON).covariance[block]
-    gain = np.linalg.solve(level + noise, level[-1])
+    season = fusion.term(gauge, SEASON).covariance[block]
+    level = _FREE_VARIANCE + np.outer(loss, loss) - season
+    level += sum(each.deviation**2 * each.correlation[block] for each in fusion.own.fit.nuisances)
+    gain = np.linalg.solve(level + season + np.diag(observed.variance[rows]), level[-1])
     variance = max(float(level[-1, -1] - gain @ level[-1]), 0.0)
     return float(gain @ (observed.soh[rows] - truth[rows])), math.sqrt(variance)
 
 
-def _weights(fusion: Fusion, prior: Gaussian) -> Floats:
+def _weights(fusion: Fusion) -> Floats:
     """How far the present SOH would move if each source had shown more of a loss, as shares."""
     if len(fusion.gauges) == 1:
         return np.ones(1)
     own = fusion.own
-    shared = own.fit.mode.jacobian[:, :SIZE] @ prior.covariance @ own.fit.curve.gradient[-1]
+    shared = own.fit.mode.jacobian[:, :SIZE] @ own.fit.prior.covariance @ own.fit.curve.gradient[-1]
     gains = np.linalg.solve(own.fit.marginal()[1], shared + own.real[-1, :-1])
     moves = gains * np.sqrt(own.observed.exposure[:-1])
     weights = np.abs([moves[gauge.rows].sum() for gauge in fusion.gauges]) + 1e-12
