@@ -6,7 +6,7 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import BaseModel, BeforeValidator, Field
 
 from app import limits
-from app.api.bodies import documented, read_model
+from app.api.bodies import documented, parse_json, read_model
 from app.api.ingest import IngestQuery as IngestQuery
 from app.api.ingest import store_rows
 from app.api.problems import problems
@@ -17,7 +17,13 @@ from app.services.ingest.batches import OBSERVATIONS, Receipt
 from app.services.ingest.observations import corrections, read
 from app.services.ingest.observations.corrections import Excluded, Exclusion
 from app.services.ingest.observations.flags import Flag
-from app.services.ingest.observations.schemas import GatewayObservation, Observation
+from app.services.ingest.observations.schemas import (
+    GatewayObservation,
+    Measure,
+    Observation,
+    Source,
+    parse,
+)
 
 router = APIRouter(tags=["Observations"])
 
@@ -60,6 +66,8 @@ class ReadingQuery(LifeQuery):
     timestamp: Annotated[Moment, BeforeValidator(_unix_time)] | None = Field(
         default=None, description="Narrows it to one of several readings on the cycle."
     )
+    source: Source | None = Field(default=None, description="Narrows it to this source's.")
+    measure: Measure | None = Field(default=None, description="And to this kind of value.")
 
 
 class ObservationQuery(LifeQuery, Formatted):
@@ -168,8 +176,31 @@ async def patch_observation(
 ) -> Excluded:
     """An excluded reading stays stored, so that a resend cannot bring it back into forecasts."""
     change, timestamp = await read_model(request, Exclusion), to_seconds(query.timestamp)
+    which = battery_id, cycle, query.life, timestamp
     return await service.write(
-        corrections.exclude, access, battery_id, cycle, query.life, timestamp, change.excluded
+        corrections.exclude, access, *which, change.excluded, query.source, query.measure
+    )
+
+
+@router.put(
+    "/v1/batteries/{battery_id}/observations/{cycle}",
+    summary="Edit a reading",
+    responses=problems(409),
+    openapi_extra=documented(Observation, {"Another value": {"capacity_kwh": 74.2}}),
+)
+async def put_observation(
+    battery_id: BatteryId,
+    cycle: CyclePath,
+    query: Annotated[ReadingQuery, Query()],
+    request: Request,
+    service: Running,
+    access: CanAdminister,
+) -> Excluded:
+    """The body takes the reading's place, and counts. It needs a `cycle` only to change that."""
+    reading = parse(parse_json(await request.body()), Observation)
+    which = battery_id, cycle, query.life, to_seconds(query.timestamp)
+    return await service.write(
+        corrections.edit, access, *which, reading, query.source, query.measure
     )
 
 
@@ -184,5 +215,5 @@ async def delete_observation(
     access: CanAdminister,
 ) -> None:
     """Forecasts become what they would have been without it."""
-    timestamp = to_seconds(query.timestamp)
-    await service.write(corrections.withdraw, access, battery_id, cycle, query.life, timestamp)
+    which = battery_id, cycle, query.life, to_seconds(query.timestamp)
+    await service.write(corrections.withdraw, access, *which, query.source, query.measure)

@@ -63,6 +63,8 @@ class Battery:
     range_at_0c: float | None = None  # the share of the rated range
     term_end: date | None = None
     route: dict[str, float] | None = None  # `km`, and any of `temperature_c` and `reserve_percent`
+    channels: int = 0  # a bit for each of `observations.CHANNELS` that it has a reading of
+    counted_until: float | None = None  # no reading that came with a cycle has a later instant
 
     def __post_init__(self) -> None:
         self.duty = self.duty or {}  # NULL in a row that is older than the column
@@ -89,7 +91,7 @@ class Battery:
 _PROGRESS = (
     *("life", "readings", "last_cycle", "capacity_measure", "peak_capacity", "version", "epoch"),
     *("due_at", "pending_since", "error"),
-    *("charges", "samples", "last_sample_at", "uncut_from"),
+    *("charges", "samples", "last_sample_at", "uncut_from", "channels", "counted_until"),
 )
 _progress_and_key = attrgetter(*_PROGRESS, "key")
 FLEET_REVISION = (

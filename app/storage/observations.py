@@ -24,7 +24,16 @@ from app.storage.tables import observations
 
 UNDATED = -1.0
 Position = tuple[float, float]
-"""A cycle and an instant, by which a life's rows are told apart and sorted."""
+"""A cycle and an instant, by which a life's rows are sorted."""
+Identity = tuple[float, float, int]
+"""A position and a channel, by which they are told apart."""
+
+CHANNELS = (
+    *(("bms", "soh"), ("bms", "capacity"), ("test", "soh"), ("test", "capacity")),
+    *(("bms", "range"), ("test", "range")),
+)
+"""Each source with each kind of value. Rows store an index into this, so only add at its end."""
+_LAST_CHANNEL = len(CHANNELS) - 1
 
 
 class StoredObservation(NamedTuple):
@@ -40,22 +49,37 @@ class StoredObservation(NamedTuple):
     throughput_ah: float | None
     throughput_kwh: float | None
     features: str | None  # a JSON object
-    instant: float = UNDATED  # the timestamp, if the cycle is derived: several may share one
-    # These two are True or None, as a blank column costs an insert nothing.
-    by_date: bool | None = None  # nothing but its timestamp places it among the others
+    instant: float = UNDATED  # the timestamp; releases left it out where the cycle was sent
+    # These are mostly None, as a blank column costs an insert nothing.
+    by_date: bool | None = None  # only its timestamp places it; False if that was once so
     excluded: bool | None = None
+    channel: int = 0
+    soc_percent: float | None = None  # at which a range was shown
+    arrived_at: float | None = None  # only if it was dated in the future
 
     @property
     def position(self) -> Position:
         return self.cycle, self.instant
 
+    @property
+    def identity(self) -> Identity:
+        return self.cycle, self.instant, self.channel
+
+    @property
+    def source(self) -> str:
+        return CHANNELS[self.channel][0]
+
 
 _BLOCK_ROWS = 5_000
 _c = observations.c
 _SELECT = select(*(_c[name] for name in StoredObservation._fields))
-_ORDER = _c.cycle, _c.instant
+_ORDER = _c.cycle, _c.instant, _c.channel
 _OF_LIFE = and_(_c.battery_key == bindparam("key"), _c.life == bindparam("life"))
-_CURSOR = tuple_(bindparam("cycle", type_=_c.cycle.type), bindparam("at", type_=_c.cycle.type))
+_CURSOR = tuple_(
+    bindparam("cycle", type_=_c.cycle.type),
+    bindparam("at", type_=_c.instant.type),
+    bindparam("channel", type_=_c.channel.type),
+)
 _AFTER = and_(_OF_LIFE, tuple_(*_ORDER) > _CURSOR, _c.cycle <= bindparam("until"))
 _AT_CYCLES = and_(_OF_LIFE, _c.cycle.in_(bindparam("cycles", expanding=True)))
 _FIND = _SELECT.where(_AT_CYCLES)
@@ -68,6 +92,7 @@ _ONE = and_(
     _c.life == bindparam("in_life"),
     _c.cycle == bindparam("on_cycle"),
     _c.instant == bindparam("at"),
+    _c.channel == bindparam("of_channel"),
 )
 _DELETE_ONE = delete(observations).where(_ONE)
 _EXCLUDE_ONE = update(observations).where(_ONE).values(excluded=bindparam("mark"))
@@ -80,8 +105,12 @@ _PAGE_BACK = (
 _SERIES = _PAGE.where(_c.excluded.is_(None)).with_only_columns(
     *(_c.cycle, _c.measure, _c.value, _c.timestamp, _c.odometer_km, _c.temperature_c),
     *(_c.throughput_ah, _c.throughput_kwh, _c.cycle_derived, _c.by_date, _c.instant),
+    *(_c.channel, _c.soc_percent, _c.arrived_at),
 )
-_EARLY = _SERIES.where(_c.measure == bindparam("measure"), _c.value > 0).with_only_columns(_c.value)
+_EARLY = _SERIES.where(_c.measure == bindparam("measure"), _c.value > 0, _c.arrived_at.is_(None))
+_COUNTED = _SELECT.where(_OF_LIFE, ~_c.cycle_derived)
+_COUNTED_BETWEEN = _COUNTED.where(_c.timestamp.between(bindparam("since"), bindparam("until")))
+_IN_USE = and_(_c.battery_key == bindparam("key"), _c.excluded.is_(None), _c.arrived_at.is_(None))
 _FIRST_CYCLE = select(func.min(_c.cycle)).where(_OF_LIFE)
 _LAST_CYCLE = select(func.max(_c.cycle)).where(_OF_LIFE)
 
@@ -103,6 +132,37 @@ def find(
     ]
 
 
+def counted_between(
+    connection: Connection, key: int, life: int, since: float, until: float
+) -> list[StoredObservation]:
+    """The rows that came with a cycle and a timestamp in this span."""
+    parameters = {"key": key, "life": life, "since": since, "until": until}
+    return list(map(StoredObservation._make, connection.execute(_COUNTED_BETWEEN, parameters)))
+
+
+def counts_by_date(connection: Connection, key: int, life: int) -> list[tuple[float, float]]:
+    """The timestamp and cycle of each row that came with both."""
+    query = _COUNTED.with_only_columns(_c.timestamp, _c.cycle).where(_c.timestamp.is_not(None))
+    return [tuple(row) for row in connection.execute(query, {"key": key, "life": life})]
+
+
+def dated_between(
+    connection: Connection, key: int, life: int, since: float, until: float, limit: int
+) -> list[StoredObservation]:
+    """In order of time."""
+    query = _SELECT.where(_OF_LIFE, _c.timestamp.between(since, until))
+    query = query.order_by(_c.timestamp, _c.channel, _c.cycle).limit(limit)
+    return list(map(StoredObservation._make, connection.execute(query, {"key": key, "life": life})))
+
+
+def undated_counted(
+    connection: Connection, key: int, life: int, limit: int
+) -> list[StoredObservation]:
+    """The first that came with a cycle and no timestamp."""
+    query = _COUNTED.where(_c.timestamp.is_(None)).order_by(*_ORDER).limit(limit)
+    return list(map(StoredObservation._make, connection.execute(query, {"key": key, "life": life})))
+
+
 def remove(connection: Connection, key: int, life: int, cycles: Sequence[float]) -> int:
     """Every row on these cycles."""
     return sum(
@@ -121,15 +181,28 @@ def set_excluded(connection: Connection, rows: Sequence[StoredObservation], excl
 
 
 def _identity(row: StoredObservation) -> dict[str, Any]:
-    return {"key": row.battery_key, "in_life": row.life, "on_cycle": row.cycle, "at": row.instant}
+    place = {"on_cycle": row.cycle, "at": row.instant, "of_channel": row.channel}
+    return {"key": row.battery_key, "in_life": row.life, **place}
 
 
 def _range(
-    key: int, life: int, cycle: float | None, instant: float, limit: int, until: float | None = None
+    key: int,
+    life: int,
+    cycle: float | None,
+    instant: float,
+    channel: int | None,
+    limit: int,
+    until: float | None = None,
 ) -> dict[str, Any]:
-    cursor = {"cycle": -1.0 if cycle is None else cycle, "at": instant}
-    end = math.inf if until is None else until
-    return {"key": key, "life": life, "limit": limit, "until": end, **cursor}
+    return {
+        "key": key,
+        "life": life,
+        "cycle": -1.0 if cycle is None else cycle,
+        "at": instant,
+        "channel": _LAST_CHANNEL if channel is None else channel,
+        "limit": limit,
+        "until": math.inf if until is None else until,
+    }
 
 
 def page(
@@ -140,9 +213,10 @@ def page(
     after: float | None,
     limit: int,
     instant: float = math.inf,
+    channel: int | None = None,
 ) -> list[StoredObservation]:
-    """The first `limit` rows past a cycle, or past an instant on it."""
-    rows = connection.execute(_PAGE, _range(key, life, after, instant, limit))
+    """The first `limit` rows past a cycle, or past an instant on it, or a channel at that."""
+    rows = connection.execute(_PAGE, _range(key, life, after, instant, channel, limit))
     return [StoredObservation(*row) for row in rows.all()]
 
 
@@ -154,9 +228,10 @@ def page_before(
     until: float,
     limit: int,
     instant: float = math.inf,
+    channel: int | None = None,
 ) -> list[StoredObservation]:
-    """The last `limit` rows up to and including a cycle, or an instant on it, in rising order."""
-    rows = connection.execute(_PAGE_BACK, _range(key, life, until, instant, limit))
+    """The last `limit` rows that `page` would not give, in rising order."""
+    rows = connection.execute(_PAGE_BACK, _range(key, life, until, instant, channel, limit))
     return [StoredObservation(*row) for row in reversed(rows.all())]
 
 
@@ -170,20 +245,30 @@ def series(
     instant: float = math.inf,
 ) -> Iterator[Sequence[Any]]:
     """What forecasts need of the rows that are not excluded, a bounded block at a time."""
+    channel = None
     while True:
-        parameters = _range(key, life, after, instant, _BLOCK_ROWS, until)
+        parameters = _range(key, life, after, instant, channel, _BLOCK_ROWS, until)
         if rows := connection.execute(_SERIES, parameters).all():
             yield rows
         if len(rows) < _BLOCK_ROWS:
             return
-        after, instant = rows[-1].cycle, rows[-1].instant
+        after, instant, channel = rows[-1].cycle, rows[-1].instant, rows[-1].channel
+
+
+def early_rows(
+    connection: Connection, key: int, life: int, measure: str, *, until: float | None, limit: int
+) -> Sequence[Any]:
+    """The first of `series` with a value of this measure that may be true."""
+    parameters = _range(key, life, None, math.inf, None, limit, until) | {"measure": measure}
+    return connection.execute(_EARLY, parameters).all()
 
 
 def early_values(
     connection: Connection, key: int, life: int, measure: str, *, until: float | None, limit: int
 ) -> Sequence[float]:
-    parameters = _range(key, life, None, math.inf, limit, until) | {"measure": measure}
-    return connection.scalars(_EARLY, parameters).all()
+    return [
+        row.value for row in early_rows(connection, key, life, measure, until=until, limit=limit)
+    ]
 
 
 def first_cycle(connection: Connection, key: int, life: int) -> float | None:
@@ -197,7 +282,7 @@ def last_cycle(connection: Connection, key: int, life: int) -> float | None:
 
 
 def last_timestamp(connection: Connection, key: int, life: int) -> float | None:
-    query = select(func.max(_c.timestamp)).where(_OF_LIFE)
+    query = select(func.max(_c.timestamp)).where(_OF_LIFE, _c.arrived_at.is_(None))
     timestamp: float | None = connection.scalar(query, {"key": key, "life": life})
     return timestamp
 
@@ -205,6 +290,22 @@ def last_timestamp(connection: Connection, key: int, life: int) -> float | None:
 def has_measure(connection: Connection, key: int, measure: str) -> bool:
     query = select(_c.cycle).where(_c.battery_key == key, _c.measure == measure).limit(1)
     return connection.scalar(query) is not None
+
+
+def channels_of(connection: Connection, key: int) -> int:
+    """As `Battery.channels` holds them."""
+    query = select(_c.channel).where(_c.battery_key == key).distinct()
+    return sum(1 << channel for channel in connection.scalars(query))
+
+
+def median_value(connection: Connection, key: int, life: int, measure: str) -> float | None:
+    """Of a life's values of one measure that may be true."""
+    values = select(_c.value).where(_IN_USE, _OF_LIFE, _c.measure == measure, _c.value > 0)
+    parameters = {"key": key, "life": life}
+    count = connection.execute(values.with_only_columns(func.count()), parameters).scalar_one()
+    middle = values.order_by(_c.value).offset(count // 2).limit(1)
+    value: float | None = connection.scalar(middle, parameters)
+    return value
 
 
 def share_above(connection: Connection, key: int, life: int, measure: str, limit: float) -> float:
@@ -220,8 +321,9 @@ def take_derived(
     connection: Connection, key: int, only_by_date: bool = False
 ) -> list[StoredObservation]:
     """Removes and returns the rows whose cycle was derived."""
-    derived = and_(_c.battery_key == key, _c.by_date if only_by_date else _c.cycle_derived)
-    rows = [StoredObservation(*row) for row in connection.execute(_SELECT.where(derived))]
+    which = _c.by_date.is_not(None) if only_by_date else _c.cycle_derived
+    derived = and_(_c.battery_key == key, which)
+    rows = list(map(StoredObservation._make, connection.execute(_SELECT.where(derived)).all()))
     connection.execute(delete(observations).where(derived))
     return rows
 

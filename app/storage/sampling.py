@@ -15,7 +15,7 @@ Column = Literal["features", "temperature_c"]
 _c = observations.c
 _OF_LIFE = and_(
     _c.battery_key == bindparam("key"), _c.life == bindparam("life"), _c.excluded.is_(None)
-)
+) & and_(_c.arrived_at.is_(None), _c.measure != "range_km")
 # Each query looks through a limited run of rows, however few of them have features.
 _LATEST = (
     select(_c.features, _c.temperature_c)

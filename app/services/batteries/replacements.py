@@ -1,28 +1,30 @@
 """Pack replacements. Each starts a new life, and the old one stays."""
 
 from datetime import datetime
-from typing import Self
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from app import limits
+from app.services.batteries import packs
 from app.services.core import changes
 from app.services.core.access import Access
 from app.services.core.errors import Conflict, Invalid, NotFound
-from app.services.core.fields import Cycle, Input, Moment, Rating, to_moment, to_seconds
+from app.services.core.fields import Cycle, Moment, Rating, to_moment, to_seconds
 from app.services.core.lives import Lives
-from app.services.ingest.observations.writer import can_read
-from app.services.settings import inheritance, registry
+from app.services.ingest.observations import corrections
+from app.services.ingest.observations.rows import overwrite_of
+from app.services.ingest.observations.writer import OnConflict, can_read
+from app.services.settings import inheritance
 from app.services.settings.rederive import derive_cycles_again
-from app.services.settings.refit import check_rating
-from app.storage import backlog, batteries, charges, checkpoints, observations, replacements
+from app.services.settings.refit import check_rating, forecast_afresh
+from app.storage import batteries, charges, observations, replacements
 from app.storage.batteries import Battery
 from app.storage.database import Database
 from app.storage.replacements import StoredReplacement
 
 
-class NewPack(Input):
+class NewPack(packs.PackRating):
     """Every field is optional. With a `timestamp`, late readings and retries are told apart."""
 
     timestamp: Moment | None = Field(default=None, description="When the new pack was fitted.")
@@ -35,12 +37,6 @@ class NewPack(Input):
         default=None, description="The new pack's rated capacity if it differs, Ah."
     )
     rated_capacity_kwh: Rating | None = Field(default=None, description="The same in kWh.")
-
-    @model_validator(mode="after")
-    def _one_rating(self) -> Self:
-        if self.rated_capacity_ah and self.rated_capacity_kwh:
-            raise ValueError("Set `rated_capacity_ah` or `rated_capacity_kwh`, not both")
-        return self
 
 
 class Replacement(BaseModel):
@@ -84,21 +80,28 @@ def replace_pack(
         battery.life += 1
         battery.last_cycle = observations.last_cycle(connection, key, battery.life)
         battery.peak_capacity = None
+        inherited = packs.inherits_rating(battery)
         previous_rating = _rerate(connection, battery, pack)
         latest = (observations.last_timestamp(connection, key, old_life), charged_at)
         previous_timestamp = max((each for each in latest if each is not None), default=None)
         swap = StoredReplacement(
-            battery.life, timestamp, pack.cycle, previous_timestamp, previous_rating
+            battery.life, timestamp, pack.cycle, previous_timestamp, previous_rating, inherited
         )
         replacements.add(connection, key, swap)
         if previous_rating is not None:
             derive_cycles_again(connection, battery)
-        _recompute(connection, battery)
+        forecast_afresh(connection, battery)
         changes.replaced(connection, access, battery, timestamp)
     return _view(swap), True
 
 
-def withdraw(database: Database, access: Access, battery_id: str, life: int) -> None:
+def withdraw(
+    database: Database,
+    access: Access,
+    battery_id: str,
+    life: int,
+    on_conflict: OnConflict = "error",
+) -> None:
     """Undoes the latest replacement: its readings, and its rating, go back to the life before."""
     with database.write() as connection:
         battery = access.battery(connection, battery_id, lock=True)
@@ -108,19 +111,14 @@ def withdraw(database: Database, access: Access, battery_id: str, life: int) -> 
         if life < battery.life:
             raise Conflict(f"Only the latest can be withdrawn: start with life {battery.life}.")
         key, swap = battery.key, Lives(connection, battery).replacements[-1]
-        if (cycle := replacements.first_shared_cycle(connection, key, life)) is not None:
-            raise Conflict(
-                f"Lives {life - 1} and {life} both have a reading at cycle {cycle:.12g}, so they "
-                "cannot be one. Withdraw one of the two readings first."
-            )
+        _settle_collisions(connection, access, battery, on_conflict)
         replacements.remove(connection, key, life)
         battery.life -= 1
         battery.last_cycle = observations.last_cycle(connection, key, battery.life)
         battery.peak_capacity = None
-        if swap.previous_rating is not None and battery.rated_measure:
-            rating = {f"rated_{battery.rated_measure}": swap.previous_rating or None}
-            registry.apply_settings(connection, access, battery, registry.merged(battery, rating))
-        _recompute(connection, battery)
+        if swap.previous_rating is not None:
+            packs.rate_as_before(connection, battery, swap)
+        forecast_afresh(connection, battery)
         changes.record_changed(
             connection,
             access,
@@ -132,11 +130,29 @@ def withdraw(database: Database, access: Access, battery_id: str, life: int) -> 
         )
 
 
-def _recompute(connection: Connection, battery: Battery) -> None:
-    checkpoints.void_all(connection, battery.key)
-    battery.epoch += 1
-    backlog.mark(battery)
-    batteries.save_progress(connection, [battery])
+def _settle_collisions(
+    connection: Connection, access: Access, battery: Battery, on_conflict: OnConflict
+) -> None:
+    """Removes one of each two readings that no date would tell apart, once two lives are one."""
+    key, life = battery.key, battery.life
+    if not (cycles := replacements.shared_cycles(connection, key, life)):
+        return
+    if on_conflict == "error":
+        others = f" and {len(cycles) - 1:,} others" if len(cycles) > 1 else ""
+        raise Conflict(
+            f"Lives {life - 1} and {life} both have a reading at cycle {cycles[0]:.12g}{others}, "
+            "with no dates to tell them apart. Send on_conflict=ignore to keep the old pack's, or "
+            "replace to keep the new pack's.",
+            shared_readings=len(cycles),
+        )
+    old, new = (
+        {(row.cycle, row.timestamp, row.channel): row for row in rows}
+        for rows in (observations.find(connection, key, each, cycles) for each in (life - 1, life))
+    )
+    losers, winners = (old, new) if on_conflict == "replace" else (new, old)
+    pairs = [(row, winners[place]) for place, row in losers.items() if place in winners]
+    corrections.remove(connection, battery, [row for row, _ in pairs])
+    changes.overwritten(connection, access, battery, [overwrite_of(*pair) for pair in pairs])
 
 
 def _repeated(
@@ -161,6 +177,13 @@ def _check_order(
 ) -> None:
     if battery.life >= limits.MAX_LIVES:
         raise Invalid(f"The battery has had {limits.MAX_LIVES} packs: go on under a new id.")
+    began = battery.in_service_at
+    if timestamp is not None and began is not None and timestamp < began:
+        start = f", {to_moment(began):%Y-%m-%d}" if can_read else ""
+        raise Invalid(
+            f"`timestamp` is before the start of service{start}, so there was no pack to replace. "
+            "Correct it, or the battery's `in_service_at`."
+        )
     for swap in earlier:
         if timestamp is not None and swap.timestamp is not None and timestamp <= swap.timestamp:
             start = f", {to_moment(swap.timestamp)}" if can_read else ""
@@ -172,15 +195,12 @@ def _check_order(
 
 def _rerate(connection: Connection, battery: Battery, pack: NewPack) -> float | None:
     """Gives the battery the new pack's rating. Returns the old one if it differs, 0 for none."""
-    rating, previous = pack.rated_capacity_ah or pack.rated_capacity_kwh, battery.rating
-    if rating is None:
+    if pack.rating is None:
         return None
-    measure = "capacity_ah" if pack.rated_capacity_ah else "capacity_kwh"
-    if battery.rated_measure not in (None, measure):
-        raise Invalid(f"Ah and kWh cannot be mixed: send `rated_{battery.rated_measure}`.")
-    if rating == previous:
+    packs.require_same_unit(battery, pack)
+    if pack.rating == (previous := battery.rating):
         return None
-    batteries.save_settings(connection, battery, {f"rated_{measure}": rating})
+    batteries.save_settings(connection, battery, {f"rated_{pack.measure}": pack.rating})
     check_rating(connection, battery)
     return previous or 0.0
 

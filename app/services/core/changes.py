@@ -17,7 +17,7 @@ Settings = Mapping[str, Any]
 # Changing these says nothing of whether an alarm was mistaken.
 _NO_CORRECTION = {"labels", "duty", "seed", "pack_cost", "currency", "term_end"}
 _RECENT_CHANGES = 100
-_OVERWRITES_AN_EVENT = 100
+ROWS_AN_EVENT = 100
 
 
 class Overwrite(NamedTuple):
@@ -32,10 +32,18 @@ class Overwrite(NamedTuple):
 
 
 def settings_changed(
-    connection: Connection, access: Access, battery: Battery, before: Settings, after: Settings
+    connection: Connection,
+    access: Access,
+    battery: Battery,
+    before: Settings,
+    after: Settings,
+    life: int | None = None,
 ) -> None:
-    if notice := _settings_notice(access, "Settings", before, after):
-        record(connection, battery, notice._replace(before=before))
+    """With `life`, they are one pack's."""
+    title = f"The settings of pack {life}" if life and battery.life > 1 else "Settings"
+    if notice := _settings_notice(access, title, before, after):
+        data = {**notice.data, "life": life} if life else notice.data
+        record(connection, battery, notice._replace(data=data, before=before))
 
 
 def fleet_settings_changed(
@@ -65,7 +73,7 @@ def overwritten(
     connection: Connection, access: Access, battery: Battery, overwrites: Sequence[Overwrite]
 ) -> None:
     """Rows of one kind. They share events, so that a large import does not flood the log."""
-    for chunk in in_chunks(overwrites, _OVERWRITES_AN_EVENT):
+    for chunk in in_chunks(overwrites, ROWS_AN_EVENT):
         what, timestamp, old, new, details = chunk[0]
         rows = [
             {"timestamp": to_moment(at), **which, "from": was, "to": now}
@@ -99,7 +107,9 @@ def replaced(
 def corrected_since(connection: Connection, battery: Battery, since: float) -> bool:
     """Whether someone has changed its data, or a setting that an alarm rests on."""
     return any(
-        data["what"] != "settings" or data["changes"].keys() - _NO_CORRECTION
+        data["changes"].keys() - _NO_CORRECTION
+        if data["what"] == "settings"
+        else data["what"] != "replacement"  # a withdrawn one leaves the old pack as it was
         for data in events.changes_since(connection, battery, since, _RECENT_CHANGES)
     )
 

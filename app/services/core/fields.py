@@ -11,10 +11,11 @@ from app import limits
 
 SECONDS_PER_DAY = 86_400
 CAPACITY_UNITS = {"capacity_ah": "Ah", "capacity_kwh": "kWh"}
+UNIT_SLIP = 300  # times a capacity: only mAh for Ah, or Wh for kWh, explains as much
 _EARLIEST = datetime(limits.MIN_YEAR, 1, 1, tzinfo=UTC)
 _TOO_LATE = datetime(limits.MAX_YEAR + 1, 1, 1, tzinfo=UTC)
 _DAY = timedelta(days=1)
-_MAX_RANGE_KM = 10_000
+MAX_RANGE_KM = 10_000
 
 # Set where a batch's rows are parsed, so that a name which cannot be stored costs only its row.
 database_encoding: ContextVar[str] = ContextVar("database_encoding", default="utf-8")
@@ -91,7 +92,7 @@ Moment = Annotated[datetime, Field(strict=False), WrapValidator(_in_utc)]
 Day = Annotated[date, Field(strict=False), WrapValidator(_a_day)]
 Cycle = Annotated[float, Field(ge=0, le=limits.MAX_CYCLE)]
 Rating = Annotated[float, Field(gt=0, le=limits.MAX_CAPACITY)]
-RangeKm = Annotated[float, Field(ge=1, le=_MAX_RANGE_KM)]
+RangeKm = Annotated[float, Field(ge=1, le=MAX_RANGE_KM)]
 LifeNumber = Annotated[int, Field(ge=1, le=limits.MAX_LIVES)]
 
 

@@ -1,22 +1,25 @@
 """A battery's lives, one for each pack: which a reading belongs to, and how it is read."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
 
 from app import limits
-from app.prognostics.inputs.meters.check import CYCLE_DECIMALS, Axis
+from app.prognostics.inputs.meters.check import CYCLE_DECIMALS, Axis, ServiceStart
 from app.prognostics.inputs.meters.totals import Meter
 from app.prognostics.inputs.profile import Profile
 from app.prognostics.inputs.readings import EARLY_COUNT, Readings, early_level
 from app.prognostics.results.quantiles import MAX_SOH
+from app.services.core.arrival import ALLOWANCE_SECONDS
 from app.services.core.errors import Invalid, NotFound
 from app.services.core.fields import SECONDS_PER_DAY
 from app.services.core.sentinels import is_total
-from app.storage import observations, replacements
+from app.storage import observations, replacements, service_dates
 from app.storage.batteries import Battery
+from app.storage.observations import CHANNELS
 
 # A date this long before the first day of service is a clock's fault, and no slip in the setting.
 _CLOCK_FAULT_SECONDS = 10 * 365 * SECONDS_PER_DAY
@@ -24,7 +27,7 @@ _LAST_FEW = 8
 
 
 class Opening(NamedTuple):
-    """How a life's believed readings begin."""
+    """How a life's cleaned readings begin."""
 
     cycle_source: str
     cycle: float | None = None
@@ -35,8 +38,35 @@ class Opening(NamedTuple):
 
 class Lives:
     def __init__(self, connection: Connection, battery: Battery) -> None:
-        self.battery = battery
+        self.battery, self._connection = battery, connection
         self.replacements = replacements.of_battery(connection, battery)
+
+    @cached_property
+    def in_service_at(self) -> float | None:
+        """The setting, unless most readings and charges precede it: then it is the one in error."""
+        battery, connection = self.battery, self._connection
+        if battery.in_service_at is None:
+            return None
+        earliest = battery.in_service_at - ALLOWANCE_SECONDS
+        if not service_dates.begins_before(connection, battery, earliest):
+            return battery.in_service_at
+        moments = (earliest, earliest - _CLOCK_FAULT_SECONDS)
+        in_service, plausible = service_dates.count_since(connection, battery.key, moments)
+        return battery.in_service_at if 0 < in_service >= plausible - in_service else None
+
+    @property
+    def service(self) -> ServiceStart:
+        if self.in_service_at is None:
+            return ServiceStart(suspect=self.battery.in_service_at is not None)
+        return ServiceStart((self.in_service_at - ALLOWANCE_SECONDS) / 3600)
+
+    def early_ranges(self, life: int) -> Sequence[Any]:
+        """The rows that set the range which counts as SOH 1.0; none if that is rated."""
+        if self.battery.rated_range_km:
+            return []
+        return observations.early_rows(
+            self._connection, self.battery.key, life, "range_km", until=None, limit=EARLY_COUNT
+        )
 
     def resolve(self, life: int | None) -> int:
         """The life that a request names, or else the present one."""
@@ -89,7 +119,7 @@ class Lives:
             return cycle
         if source == "days":
             fitted_at = self._fitted_at(life)
-            return began or 0.0 if fitted_at is None else self.days(fitted_at)
+            return began or 0.0 if fitted_at is None else days_since(self.in_service_at, fitted_at)
         if life == 1:
             return 0.0
         if source == "odometer":
@@ -104,22 +134,34 @@ class Lives:
     ) -> Profile:
         battery, rating, fitted_at = self.battery, self.rating(life), self._fitted_at(life)
         measure, capacity = battery.capacity_measure or battery.rated_measure, rating or reference
+        sources, unrated = self._sources(has_rating=reference is None or rating is not None)
         return Profile(
             kind=battery.kind,
             new_hours=None if fitted_at is None else fitted_at / 3600,
             new_km=self._fitted_km(connection, life, opening) if life > 1 else 0.0,
             capacity_ah=capacity if measure == "capacity_ah" else None,
             capacity_kwh=capacity if measure == "capacity_kwh" else None,
-            anchored=reference is None or rating is not None,
+            anchored=not sources or bool(sources - unrated),
+            unrated=unrated,
             cycle_source=opening.cycle_source,
             duty=battery.duty,
             chemistry=battery.chemistry,
             cooling=battery.cooling,
         )
 
+    def _sources(self, has_rating: bool) -> tuple[frozenset[str], frozenset[str]]:
+        """Those that the battery has readings of, and those of them that lack a rating."""
+        rated = {"soh": True, "capacity": has_rating, "range": bool(self.battery.rated_range_km)}
+        seen = [
+            (source_of(channel), rated[kind])
+            for channel, (_, kind) in enumerate(CHANNELS)
+            if self.battery.channels >> channel & 1
+        ]
+        return frozenset(name for name, _ in seen), frozenset(name for name, ok in seen if not ok)
+
     def _fitted_at(self, life: int) -> float | None:
         if life == 1:
-            return self.battery.in_service_at
+            return self.in_service_at
         swap = self.replacements[life - 2]
         return swap.previous_timestamp if swap.timestamp is None else swap.timestamp
 
@@ -128,6 +170,7 @@ class Lives:
         rows = observations.page_before(
             connection, self.battery.key, life - 1, until=limits.MAX_CYCLE, limit=_LAST_FEW
         )
+        rows = [row for row in rows if not (row.excluded or row.arrived_at)]
         sent = [(row.odometer_km, row.timestamp or 0.0) for row in rows if row.odometer_km]
         sent = [each for each in sent if is_total("odometer_km", each[0])]
         first_km, first_at = opening.odometer_km, opening.timestamp
@@ -140,18 +183,16 @@ class Lives:
         return last_km
 
     def axis(self, life: int, source: str) -> Axis:
-        """`derive_cycle`, for whole arrays of mended meters."""
-        battery = self.battery
+        """`derive_cycle`, for whole arrays of repaired meters."""
         return {
             "throughput": Axis(Meter.THROUGHPUT),
-            "odometer": Axis(Meter.ODOMETER, 0.0, battery.km_per_cycle or 1.0),
-            "days": Axis(Meter.CLOCK, (battery.in_service_at or 0.0) / 3600, 24.0),
+            "odometer": Axis(Meter.ODOMETER, 0.0, self.battery.km_per_cycle or 1.0),
+            "days": Axis(Meter.CLOCK, (self.in_service_at or 0.0) / 3600, 24.0),
         }.get(source, Axis())
 
     def days(self, timestamp: float) -> float:
-        """Since `in_service_at` or else 1970, so that the order of arrival cannot change it."""
-        seconds = max(timestamp - (self.battery.in_service_at or 0), 0)
-        return round(seconds / SECONDS_PER_DAY, CYCLE_DECIMALS)
+        """As stored: by the setting alone, so that the order of arrival cannot change it."""
+        return days_since(self.battery.in_service_at, timestamp)
 
     def place(self, reading: Any, timestamp: float | None, life: int) -> tuple[float, bool | None]:
         """The cycle under which to store a reading that has none, and its `by_date`."""
@@ -162,7 +203,10 @@ class Lives:
             if battery.cycle_source == "days":
                 if timestamp < (battery.in_service_at or 0) - _CLOCK_FAULT_SECONDS:
                     return 0.0, True
-            elif (total := getattr(reading, field := self._field)) and not is_total(field, total):
+            elif (total := getattr(reading, field := self._field)) is None:
+                if source_of(reading.channel) != "bms":  # a certificate may well lack the meter
+                    return 0.0, True
+            elif not is_total(field, total):
                 return 0.0, True
         return self.derive_cycle(reading, timestamp, life), None
 
@@ -199,6 +243,22 @@ class Lives:
         if amount / per_cycle > limits.MAX_CYCLE:
             raise Invalid(f"`{field}` makes more than {limits.MAX_CYCLE:,} cycles: check its unit.")
         return float(round(amount / per_cycle, CYCLE_DECIMALS))
+
+
+def days_since(start: float | None, timestamp: float) -> float:
+    """Since 1970, with no `start`."""
+    return round(max(timestamp - (start or 0), 0) / SECONDS_PER_DAY, CYCLE_DECIMALS)
+
+
+def source_of(channel: int) -> str:
+    """Its name among a forecast's `SOURCES`, where range is one whoever read it."""
+    source, kind = CHANNELS[channel]
+    return "range" if kind == "range" else source
+
+
+def full_range(row: Any) -> float:
+    """What a stored `range_km` comes to at a full charge."""
+    return float(row.value * 100 / (row.soc_percent or 100))
 
 
 def soh_of(measure: str, value: float, reference: float | None) -> float:

@@ -1,17 +1,21 @@
 """Values that devices send for "not available": a field at full scale, all nines, or -1."""
 
+import math
+
 import numpy as np
 
 from app import limits
 from app.prognostics.arrays import Floats
 
 _LEAST = 900  # below this, some scale of some count is near any number
-_FLOAT_MAXIMUM = 1e18  # and beyond: the largest 64-bit integer or float, in any scale
 _COUNTS = [2**bits - less for bits in (15, 16, 24, 31, 32) for less in (0, 1, 2)]
 _COUNTS += [0xFAFFFFFF, *(10**digits - 1 for digits in range(3, 16))]  # J1939's, and nines
 _SCALES = (1, 10, 0.5, 0.125, 0.1, 0.01, 0.005, 0.001, 1.609344, 0.1609344)
 _J1939_DEGREES = 0xFFFF / 32 - 273
 _FULL_SCALE = np.array([_J1939_DEGREES, *(each * scale for each in _COUNTS for scale in _SCALES)])
+# Too wide to be sent exactly: 64-bit integers in any scale, and the largest floats.
+_WIDEST = [2.0**bits * scale for bits in (63, 64) for scale in _SCALES]
+_WIDEST += [float(np.finfo(kind).max) for kind in (np.float32, np.float64)]
 
 # What a meter might really show is taken for a sentinel only if it is one of these.
 _TOTALS = (
@@ -32,10 +36,13 @@ def is_sentinel(value: object) -> bool:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return False
     size = abs(value)
-    if value == -1 or _FLOAT_MAXIMUM <= size <= np.finfo(float).max.item():
+    if value == -1:
         return True
-    # Within 1, as a gateway may have rounded it.
-    return _LEAST < size < _FLOAT_MAXIMUM and bool(np.any(np.abs(_FULL_SCALE - float(size)) < 1))
+    if not _LEAST < size <= _WIDEST[-1]:
+        return False
+    if any(math.isclose(size, each, rel_tol=0.002) for each in _WIDEST):
+        return True
+    return bool(np.any(np.abs(_FULL_SCALE - float(size)) < 1))  # a gateway may have rounded it
 
 
 def blanked(field: str, values: Floats) -> Floats:

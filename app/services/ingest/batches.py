@@ -14,7 +14,13 @@ from app.services.core.changes import Overwrite
 from app.services.core.errors import Refusal
 from app.services.ingest.observations import schemas
 from app.services.ingest.observations.schemas import GatewayObservation, Observation
-from app.services.ingest.observations.writer import ObservationWriter, OnConflict, Reject, can_read
+from app.services.ingest.observations.writer import (
+    FileWriter,
+    ObservationWriter,
+    OnConflict,
+    Reject,
+    can_read,
+)
 from app.services.settings.battery import settings_of
 from app.services.settings.registry import admit, apply_settings, lock_or_create, merged
 from app.storage import batteries, curves
@@ -47,6 +53,7 @@ class RowKind(NamedTuple):
 
 
 OBSERVATIONS = RowKind(Observation, GatewayObservation, ObservationWriter)
+FILED_OBSERVATIONS = OBSERVATIONS._replace(writer=FileWriter)
 
 
 class Rejection(BaseModel):
@@ -94,10 +101,17 @@ def store_all(
         detail = f"{place(battery_id, index)}: {refusal.detail}"
         raise type(refusal)(detail, index=index, **refusal.extensions)
 
+    def parsed_now(battery_id: str, rows: Iterable[object]) -> Iterable[object]:
+        """Rows that are in memory anyway are parsed before any lock is taken."""
+        if not isinstance(rows, list):
+            return rows
+        return [row for _, row in _parsed(battery_id, rows, kind, abandon)]
+
+    for battery_id in rows_by_battery:
+        access.require_id(battery_id)
+    parsed = {name: parsed_now(name, rows) for name, rows in rows_by_battery.items()}
     with database.write() as connection:
-        stored = store_within(
-            connection, access, rows_by_battery, abandon, on_conflict, kind, settings
-        )
+        stored = store_within(connection, access, parsed, abandon, on_conflict, kind, settings)
         if dry_run:
             connection.rollback()
     return Receipt(accepted=stored.accepted, duplicates=stored.duplicates, rejected=[])
@@ -117,14 +131,6 @@ def store_within(
 
     `own_settings` gives what a battery, new or not, is to have besides `settings`.
     """
-
-    def parsed(battery_id: str) -> Iterator[tuple[int, BaseModel]]:
-        for index, row in enumerate(rows_by_battery[battery_id]):
-            try:
-                yield index, schemas.parse(row, kind.model)
-            except Refusal as refusal:
-                reject(battery_id, index, refusal)
-
     for battery_id in rows_by_battery:
         access.require_id(battery_id)
     locked, created = lock_or_create(connection, access, rows_by_battery, settings)
@@ -146,13 +152,13 @@ def store_within(
             if before["fleet"] != after["fleet"]:
                 moved.append(battery.key)
         admit(access, battery, new)
-        _write(connection, access, writer, battery, parsed(battery.id))
+        rows = _parsed(battery.id, rows_by_battery[battery.id], kind, reject)
+        _write(connection, access, writer, battery, rows)
     writer.finish()
     if moved:
         curves.replace(connection, dict.fromkeys(moved, ()))
     newcomers = [battery for battery in locked.values() if battery.id in created]
-    replaced = getattr(writer, "replaced", 0)
-    return Stored(writer.accepted, writer.duplicates, replaced, newcomers, changed)
+    return Stored(writer.accepted, writer.duplicates, writer.replaced, newcomers, changed)
 
 
 def store_each(
@@ -197,6 +203,16 @@ def store_each(
     return Receipt(accepted=writer.accepted, duplicates=writer.duplicates, rejected=rejected)
 
 
+def _parsed(
+    battery_id: str, rows: Iterable[object], kind: RowKind, reject: Reject
+) -> Iterator[tuple[int, BaseModel]]:
+    for index, row in enumerate(rows):
+        try:
+            yield index, row if type(row) is kind.model else schemas.parse(row, kind.model)
+        except Refusal as refusal:
+            reject(battery_id, index, refusal)
+
+
 def _write(
     connection: Connection,
     access: Access,
@@ -206,6 +222,6 @@ def _write(
 ) -> None:
     while block := list(islice(rows, _BLOCK_ROWS)):
         writer.add(battery, block)
-        if overwrites := getattr(writer, "overwritten", None):
-            changes.overwritten(connection, access, battery, overwrites)
-            overwrites.clear()
+        if writer.overwritten:
+            changes.overwritten(connection, access, battery, writer.overwritten)
+            writer.overwritten.clear()

@@ -4,10 +4,12 @@ A battery's row holds the settings in force, so nothing else needs to know where
 A member that is behind its fleet catches up when it is next used, or when a worker reaches it.
 """
 
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import fields
+from operator import attrgetter
 from typing import Any
 
 from sqlalchemy import Connection
@@ -16,7 +18,7 @@ from app.prognostics.methods import DEFAULT_METHOD
 from app.services.core.access import Access
 from app.services.core.errors import Refusal
 from app.services.settings.battery import RATINGS, BatterySettings, own_settings_of, validated
-from app.services.settings.refit import change_columns
+from app.services.settings.refit import CYCLE_SETTINGS, change_columns
 from app.storage import batteries, fleet_settings
 from app.storage.batteries import Battery
 from app.storage.database import Database
@@ -25,6 +27,9 @@ from app.storage.fleet_settings import StoredFleetSettings
 # What one member's data may rule out, such as a rating in kWh for readings in Ah. It then goes
 # without as little as it can, and inherits the rest.
 _DISPENSABLE = (("cycle_source",), RATINGS, ("cycle_source", *RATINGS))
+READINGS_A_TURN = 5_000  # whose cycles are derived again before other writers get theirs
+_SQLITE_POLL_SECONDS = 0.1  # the longest that its busy handler sleeps
+_cycle_settings = attrgetter(*CYCLE_SETTINGS)
 
 
 @contextmanager
@@ -44,11 +49,17 @@ def read_battery(
 
 
 def spread(database: Database, fleet: str, limit: int) -> None:
-    """Catches up some of the members that are behind."""
+    """Catches up some of the members that are behind, in one short transaction."""
     with database.write(durable=False) as connection:
-        behind = fleet_settings.members_behind(connection, fleet, limit)
+        behind, rewritten = fleet_settings.members_behind(connection, fleet, limit), 0
         for battery in batteries.lock(connection, behind).values():
+            before = _cycle_settings(battery)
             catch_up(connection, battery)
+            rewritten += battery.readings if _cycle_settings(battery) != before else 0
+            if rewritten >= READINGS_A_TURN:
+                break
+    if database.is_sqlite and rewritten >= READINGS_A_TURN:
+        time.sleep(_SQLITE_POLL_SECONDS)  # or the next turn would begin before a waiter saw the gap
 
 
 def catch_up(connection: Connection, battery: Battery) -> None:

@@ -12,7 +12,7 @@ from app.storage.observations import StoredObservation
 
 
 def derive_cycles_again(connection: Connection, battery: Battery) -> None:
-    """With no `cycle_source`, the cycles that an earlier one gave are kept."""
+    """With no `cycle_source`, the cycles that an earlier one gave on arrival are kept."""
     lives, by_life = Lives(connection, battery), defaultdict(list)
     rows = observations.take_derived(connection, battery.key, battery.cycle_source == "reported")
     for row in _placed(lives, rows):
@@ -20,7 +20,7 @@ def derive_cycles_again(connection: Connection, battery: Battery) -> None:
     for life, placed in by_life.items():
         cycles = list({row.cycle for row in placed})
         together = placed + observations.find(connection, battery.key, life, cycles)
-        if len({row.position for row in together}) < len(together):
+        if len({row.identity for row in together}) < len(together):
             raise Conflict(
                 "These settings would put two stored readings on one cycle. "
                 "Withdraw one of them, or keep the present `cycle_source`."
@@ -38,8 +38,10 @@ def _placed(lives: Lives, rows: list[StoredObservation]) -> list[StoredObservati
         except Invalid as refusal:
             misfits.append((row, refusal.detail))
             cycle, by_date = 0.0, True
+        if by_date is None and row.by_date is not None:
+            by_date = False  # so that it goes by its date again if the change is undone
         placed.append(row._replace(cycle=cycle, by_date=by_date))
     for row, cause in misfits:
-        if 2 * len(misfits) > len(rows) or not (row.by_date or row.excluded):
+        if 2 * len(misfits) > len(rows) or (row.by_date is None and not row.excluded):
             raise Conflict(f"A stored reading does not fit these settings: {cause}")
     return placed

@@ -3,6 +3,7 @@
 from sqlalchemy import (
     JSON,
     BigInteger,
+    Boolean,
     Column,
     Date,
     Double,
@@ -57,6 +58,8 @@ batteries = Table(
     Column("samples", Integer, nullable=False, server_default="0"),
     Column("last_sample_at", Double),
     Column("uncut_from", Double),
+    Column("channels", Integer, nullable=False, server_default="0"),
+    Column("counted_until", Double),
     Column("version", BigInteger, nullable=False, default=0),
     Column("epoch", BigInteger, nullable=False, default=0),
     # The refresh queue
@@ -106,6 +109,7 @@ replacements = Table(
     Column("cycle", Double),
     Column("previous_timestamp", Double),
     Column("previous_rating", Double),
+    Column("previous_inherited", Boolean),
 )
 
 api_keys = Table(

@@ -5,6 +5,7 @@ from sqlalchemy import (
     Column,
     Double,
     Integer,
+    SmallInteger,
     Table,
     Text,
     text,
@@ -31,6 +32,9 @@ observations = Table(
     Column("instant", Double, primary_key=True, server_default=text("-1")),
     Column("by_date", Boolean),
     Column("excluded", Boolean),
+    Column("channel", SmallInteger, primary_key=True, server_default=text("0")),
+    Column("soc_percent", Double),
+    Column("arrived_at", Double),
     sqlite_with_rowid=False,
 )
 

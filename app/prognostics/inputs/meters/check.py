@@ -1,7 +1,8 @@
-"""From readings as they were sent to readings as they are believed."""
+"""From readings as they were sent to readings as forecasts take them."""
 
+import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from app.prognostics.inputs.meters.jumps import count_believed
 from app.prognostics.inputs.meters.ordering import has_breaks, likeliest
 from app.prognostics.inputs.meters.rollover import undo_rollover
 from app.prognostics.inputs.meters.totals import Fault, Faults, Indices, Mask, Meter, totals_of
-from app.prognostics.inputs.readings import Readings
+from app.prognostics.inputs.readings import BMS, Readings
 
 CYCLE_DECIMALS = 6  # so that a derived cycle can be typed back, to withdraw its reading
 _DEAD_HOURS = 14 * 24
@@ -25,21 +26,36 @@ class Axis(NamedTuple):
     per_cycle: float = 1.0
 
 
+class ServiceStart(NamedTuple):
+    earliest_hours: float = -math.inf
+    """No reading can have been taken before this."""
+    suspect: bool = False
+    """Most readings precede the date that is set, so forecasts do without it."""
+
+
 class Sent(NamedTuple):
     readings: Readings
     """A cycle that was not counted is the one that the axis gave it, or NaN."""
     counted: Mask
     axis: Axis
+    future: Mask | None = None
+    """Those that were dated after they arrived."""
+    provisional: bool = False
+    """Whether later readings may change the scale of these."""
+    service: ServiceStart = ServiceStart()
 
     def only(self, rows: Mask) -> "Sent":
-        return Sent(self.readings[rows], self.counted[rows], self.axis)
+        future = None if self.future is None else self.future[rows]
+        return self._replace(
+            readings=self.readings[rows], counted=self.counted[rows], future=future
+        )
 
 
 class Checked(NamedTuple):
     """Apart from `readings` and `latest`, each has one entry for each reading as sent."""
 
     readings: Readings
-    """Those that a forecast takes, mended and in order."""
+    """Those that a forecast takes, repaired and in order."""
     places: Indices
     """Where in `readings` each is, or -1."""
     cycles: Floats
@@ -50,9 +66,45 @@ class Checked(NamedTuple):
     """Why a forecast does not take the reading."""
     latest: Floats | None
     """What `check_further` goes on from; None if any new reading may change these verdicts."""
+    suspect_service_date: bool = False
 
 
 def check(sent: Sent) -> Checked:
+    """A reading that is set aside for its date has no say in how the others are read."""
+    ignored = np.zeros(len(sent.readings), np.int8)
+    if sent.future is not None:
+        ignored[sent.future] = Fault.FUTURE
+    checked = _check_without(sent, ignored)
+    # After the repair, as the other meters may tell what an early date should have been.
+    if (early := checked.totals[Meter.CLOCK] < sent.service.earliest_hours).any():
+        ignored[early] = Fault.BEFORE_SERVICE
+        checked = _check_without(sent, ignored)
+    latest = None if sent.provisional or sent.service.suspect else checked.latest
+    return checked._replace(latest=latest, suspect_service_date=sent.service.suspect)
+
+
+def _check_without(sent: Sent, ignored: Faults) -> Checked:
+    if (kept := ignored == Fault.NONE).all():
+        return _check_meters(sent)
+
+    def widened(values: Any, blank: float) -> Any:
+        whole = np.full((*values.shape[:-1], len(kept)), blank, values.dtype)
+        whole[..., kept] = values
+        return whole
+
+    part = _check_meters(sent.only(kept))
+    return Checked(
+        part.readings,
+        widened(part.places, -1),
+        widened(part.cycles, np.nan),
+        widened(part.totals, np.nan),
+        widened(part.faults, Fault.NONE),
+        widened(part.set_aside, Fault.NONE) + ignored,
+        latest=None,
+    )
+
+
+def _check_meters(sent: Sent) -> Checked:
     readings, axis = sent.readings, sent.axis
     as_sent = totals_of(readings, sent.counted)
     totals, faults = as_sent.copy(), np.zeros(as_sent.shape, np.int8)
@@ -69,23 +121,28 @@ def check(sent: Sent) -> Checked:
     # Estimates place a reading, but they are no measurements.
     totals = np.where(np.isnan(as_sent), np.nan, totals)
 
-    order = np.lexsort([totals[Meter.CLOCK], cycles])
+    sources = _sources(readings)
+    order = np.lexsort([sources, totals[Meter.CLOCK], cycles])
     set_aside = np.where(np.isnan(cycles), Fault.UNPLACED, 0).astype(np.int8)
-    for fault, find in ((Fault.ZERO, _dropouts), (Fault.UNPLACED, _ties), (Fault.LEAP, _leaps)):
-        order = order[set_aside[order] == 0]
-        set_aside[order[find(cycles[order], totals[:, order], readings.soh[order])]] = fault
+    for source in np.unique(sources):
+        own = order[(set_aside[order] == 0) & (sources[order] == source)]
+        set_aside[own[_dropouts(totals[:, own], readings.soh[own])]] = Fault.ZERO
+        own = own[set_aside[own] == 0]
+        set_aside[own] = _ties(cycles[own], totals[Meter.CLOCK, own], as_sent[Meter.CLOCK, own])
+    order = order[set_aside[order] == 0]
+    set_aside[order[_far_ahead(cycles[order], totals[:, order])]] = Fault.LEAP
     order = order[set_aside[order] == 0]
     places = np.full(len(readings), -1)
     places[order] = np.arange(len(order))
 
-    believed = replace(
+    cleaned = replace(
         readings,
         cycles=cycles,
         hours=totals[Meter.CLOCK],
         odometer_km=totals[Meter.ODOMETER],
         full_cycles=None if readings.full_cycles is None else totals[Meter.THROUGHPUT],
     )
-    columns = {name: each[order] for name, each in vars(believed).items() if each is not None}
+    columns = {name: each[order] for name, each in vars(cleaned).items() if each is not None}
     settled = plain and len(order) > 0 and order[-1] == len(readings) - 1 and readings.soh[-1] > 0
     latest = latest_values(totals) if settled and axis.meter in _meters_of(totals) else None
     return Checked(Readings(**columns), places, cycles, totals, faults, set_aside, latest)
@@ -101,11 +158,22 @@ def check_until(sent: Sent, cycle: float) -> tuple[Mask, Checked]:
 def check_further(sent: Sent, latest: Floats, last_cycle: float) -> Floats | None:
     """The new `latest`, if `check` is sure to take these as sent and change no earlier verdict."""
     readings = sent.readings
+    if sent.provisional or (sent.future is not None and sent.future.any()):
+        return None
     totals = totals_of(readings, sent.counted)
-    cycles = np.append(last_cycle, readings.cycles)
+    cycles = np.diff(readings.cycles, prepend=last_cycle)
     hours = np.append(latest[Meter.CLOCK], totals[Meter.CLOCK])
-    in_order = (np.diff(cycles) > 0) | ((np.diff(cycles) == 0) & (np.diff(hours) > 0))
-    return goes_on_plainly(latest, totals) if np.all(in_order & (readings.soh > 0)) else None
+    together = (hours[1:] == hours[:-1]) | (np.isnan(hours[1:]) & np.isnan(hours[:-1]))
+    next_source = together & (np.diff(_sources(readings), prepend=np.inf) > 0)
+    in_order = (cycles > 0) | ((cycles == 0) & ((hours[1:] > hours[:-1]) | next_source))
+    sound = in_order & (readings.soh > 0) & ~(hours[1:] < sent.service.earliest_hours)
+    return goes_on_plainly(latest, totals) if sound.all() else None
+
+
+def _sources(readings: Readings) -> Floats:
+    if readings.source is None:
+        return np.full(len(readings), float(BMS))
+    return np.nan_to_num(readings.source, nan=BMS)
 
 
 def _meters_of(totals: Floats) -> list[Meter]:
@@ -121,7 +189,7 @@ def _cycles(sent: Sent, as_sent: Floats, totals: Floats) -> Floats:
     return np.where(changed, np.where(sent.counted, counted, derived), sent.readings.cycles)
 
 
-def _dropouts(cycles: Floats, totals: Floats, soh: Floats) -> Mask:
+def _dropouts(totals: Floats, soh: Floats) -> Mask:
     """Readings of 0, unless they are the last and the vehicle has stood ever since."""
     zeros: Mask = soh == 0
     start = np.flatnonzero(~zeros).max(initial=-1) + 1
@@ -132,17 +200,18 @@ def _dropouts(cycles: Floats, totals: Floats, soh: Floats) -> Mask:
     return zeros
 
 
-def _ties(cycles: Floats, totals: Floats, soh: Floats) -> Mask:
-    """Readings on the cycle of the one before, at no later time."""
-    later = np.diff(totals[Meter.CLOCK], prepend=np.nan) > 0
-    return np.asarray((np.diff(cycles, prepend=-1) == 0) & ~later)
+def _ties(cycles: Floats, hours: Floats, sent_hours: Floats) -> Faults:
+    """The fault of each of one source's readings that is on the cycle before, at no later time."""
+    tied = (np.diff(cycles, prepend=-1) == 0) & ~(np.diff(hours, prepend=np.nan) > 0)
+    sent_together = np.diff(sent_hours, prepend=np.nan) == 0
+    return np.asarray(tied * np.where(sent_together, Fault.SAME_INSTANT, Fault.UNPLACED), np.int8)
 
 
-def _leaps(cycles: Floats, totals: Floats, soh: Floats) -> Mask:
+def _far_ahead(cycles: Floats, totals: Floats) -> Mask:
     """The last few, if they lie far ahead by the word of one counter or odometer alone."""
-    believed = count_believed(cycles)
-    if believed < len(cycles):
-        meters = _meters_of(totals[:, believed - 1 : believed + 1])
+    trusted = count_believed(cycles)
+    if trusted < len(cycles):
+        meters = _meters_of(totals[:, trusted - 1 : trusted + 1])
         if len(meters) > 1 or Meter.CLOCK in meters:
-            believed = len(cycles)
-    return np.arange(len(cycles)) >= believed
+            trusted = len(cycles)
+    return np.arange(len(cycles)) >= trusted

@@ -37,6 +37,9 @@ class Fault(IntEnum):
     LEAP = 5
     ZERO = 6
     UNPLACED = 7
+    FUTURE = 8
+    BEFORE_SERVICE = 9
+    SAME_INSTANT = 10
 
 
 def totals_of(readings: Readings, counted: Mask) -> Floats:

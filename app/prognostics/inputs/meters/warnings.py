@@ -1,6 +1,7 @@
-"""The warnings that mended meters and ignored readings earn."""
+"""The warnings that repaired meters and ignored readings earn."""
 
 from collections.abc import Iterator
+from datetime import UTC, datetime
 
 import numpy as np
 
@@ -14,24 +15,30 @@ _NAMES = {
     Meter.ODOMETER: "odometer",
     Meter.THROUGHPUT: "throughput",
 }
-_MENDED = "The forecast uses what the other readings imply instead."
+_LAST_HOUR = datetime(9999, 1, 1, tzinfo=UTC).timestamp() / 3600
+_REPAIRED = "The forecast uses what the other readings imply instead."
 
 
 def describe_faults(checked: Checked, axis: Axis) -> list[ForecastWarning]:
     """One warning a code."""
     messages: dict[str, list[str]] = {}
-    for code, message in _findings(checked, axis):
+    for code, message in _messages(checked, axis):
         messages.setdefault(code, []).append(message)
     return [ForecastWarning(code, " ".join(each)) for code, each in messages.items()]
 
 
-def _findings(checked: Checked, axis: Axis) -> Iterator[tuple[str, str]]:
+def _messages(checked: Checked, axis: Axis) -> Iterator[tuple[str, str]]:
     faults, set_aside = checked.faults, checked.set_aside
 
     def some(rows: Mask) -> str:
         count, cycles = np.count_nonzero(rows), checked.cycles[rows & ~np.isnan(checked.cycles)]
         readings = f"{count:,} readings" if count > 1 else "one reading"
-        if not len(cycles):
+        hours = checked.totals[Meter.CLOCK, rows]
+        hours = hours[(hours >= 0) & (hours < _LAST_HOUR)]
+        if axis.meter is not Meter.COUNTER and len(hours):  # its owner knows of no cycles
+            day = datetime.fromtimestamp(3600 * hours.min(), UTC).date()
+            return f"{readings} {'from' if count > 1 else 'of'} {day}"
+        if not len(cycles) or axis.meter is Meter.CLOCK:
             return readings
         return f"{readings} {'from' if count > 1 else 'at'} cycle {cycles.min():.8g}"
 
@@ -45,9 +52,27 @@ def _findings(checked: Checked, axis: Axis) -> Iterator[tuple[str, str]]:
             )
         if (wrong := (faults[meter] != Fault.NONE) & ~reset).any():
             code = "cycle_leap" if meter in (Meter.COUNTER, axis.meter) else "meter_fault"
-            yield code, f"The {name} disagrees with the other meters in {some(wrong)}. {_MENDED}"
+            yield code, f"The {name} disagrees with the other meters in {some(wrong)}. {_REPAIRED}"
     if (wrong := faults[Meter.CLOCK] != Fault.NONE).any():
-        yield "clock_fault", f"The date is out of line in {some(wrong)}. {_MENDED}"
+        yield "clock_fault", f"The date is out of line in {some(wrong)}. {_REPAIRED}"
+    if (future := set_aside == Fault.FUTURE).any():
+        yield (
+            "clock_fault",
+            f"The forecast ignores {some(future)} dated in the future on arrival: "
+            "check the sender's clock.",
+        )
+    if (early := set_aside == Fault.BEFORE_SERVICE).any():
+        yield (
+            "before_service",
+            f"The forecast ignores {some(early)} dated before the start of service. "
+            "Correct whichever date is wrong.",
+        )
+    if checked.suspect_service_date:
+        yield (
+            "suspect_service_date",
+            "Most readings are dated before the start of service, so the forecast does without "
+            "that date. Correct `in_service_at`, here or in the fleet's defaults.",
+        )
     if (leaps := set_aside == Fault.LEAP).any():
         yield leap_caution(checked.cycles[leaps].min())
     if (zeros := set_aside == Fault.ZERO).any():

@@ -23,9 +23,18 @@ _MESSAGES = {
     "leap": "It lies far past all the others, and is ignored until a few more follow it.",
     "zero": "A pack that is still in use has capacity, so 0 is a sensor's fault.",
     "unplaced": "No meter places this reading among the others, so it is ignored.",
+    "future": "It was dated in the future when it arrived, so it is ignored.",
+    "before_service": "It is dated before the start of service, so it is ignored.",
+    "same_instant": "Its source gave another kind of value at the same time, which is used.",
     "sentinel": "This is what a device sends when it has no value.",
     "uncounted": "It came with no cycle, and is placed by its date.",
     "off_trend": "It is far from the readings around it, and is ignored.",
+}
+_FAULTY_FIELDS = {
+    Fault.LEAP: "cycle",
+    Fault.UNPLACED: "cycle",
+    Fault.FUTURE: "timestamp",
+    Fault.BEFORE_SERVICE: "timestamp",
 }
 
 
@@ -48,7 +57,7 @@ def meter_flags(
     """`at` is the row's index in `checked`, and `throughput` the field that was checked."""
     cycle = None if np.isnan(checked.cycles[at]) else float(checked.cycles[at])
     if fault := Fault(checked.set_aside[at]):
-        yield flag(row.measure if fault is Fault.ZERO else "cycle", fault.name.lower())
+        yield flag(_FAULTY_FIELDS.get(fault, row.measure), fault.name.lower())
     fields = ("cycle", "odometer_km", throughput, "timestamp")
     for meter, field in zip(Meter, fields, strict=True):
         if fault := Fault(checked.faults[meter, at]):

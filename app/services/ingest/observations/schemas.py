@@ -1,15 +1,23 @@
 """One reading as a client sends it."""
 
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from app import limits
 from app.services.core import sentinels
 from app.services.core.errors import Invalid, invalid
-from app.services.core.fields import Cycle, Input, Key, Moment, Name
+from app.services.core.fields import MAX_RANGE_KM, Cycle, Input, Key, Moment, Name
+from app.storage.observations import CHANNELS
 
-MEASURES = ("capacity_ah", "capacity_kwh", "soh", "soh_percent")
+Source = Literal["bms", "test"]
+Measure = Literal["capacity_ah", "capacity_kwh", "soh", "soh_percent", "range_km"]
+MEASURES: tuple[str, ...] = get_args(Measure)
+_CHANNEL_OF = {
+    (source, measure): CHANNELS.index((source or "bms", measure.partition("_")[0]))
+    for source in (None, *get_args(Source))
+    for measure in MEASURES
+}
 
 _MAX_FIELDS = 64
 _Capacity = Annotated[float, Field(ge=0, le=limits.MAX_CAPACITY)]
@@ -18,7 +26,7 @@ _Feature = Annotated[float, Field(ge=-limits.MAX_FEATURE_VALUE, le=limits.MAX_FE
 
 
 class Observation(Input):
-    """A reading, with exactly one of `capacity_ah`, `capacity_kwh`, `soh` and `soh_percent`."""
+    """A reading, with one of `capacity_ah`, `capacity_kwh`, `soh`, `soh_percent` and `range_km`."""
 
     cycle: Cycle | None = Field(
         default=None,
@@ -30,6 +38,19 @@ class Observation(Input):
     soh: float | None = Field(default=None, ge=0, description="State of health, from 0 to 2.")
     soh_percent: float | None = Field(
         default=None, ge=0, le=100 * limits.MAX_SOH, description="State of health, percent."
+    )
+    range_km: float | None = Field(
+        default=None,
+        ge=0,
+        le=MAX_RANGE_KM,
+        description="The range that the vehicle shows at `soc_percent`, km.",
+    )
+    soc_percent: float | None = Field(
+        default=None, ge=1, le=100, description="The charge at `range_km`; by default 100."
+    )
+    source: Source | None = Field(
+        default=None,
+        description="`bms`, the default, or `test`: measured by a workshop or certifier.",
     )
     timestamp: Moment | None = Field(
         default=None, description="When it was measured: ISO 8601 (UTC if no zone) or Unix time."
@@ -54,7 +75,7 @@ class Observation(Input):
 
     @model_validator(mode="after")
     def _one_value(self) -> Self:
-        values = (self.capacity_ah, self.capacity_kwh, self.soh, self.soh_percent)
+        values = (self.capacity_ah, self.capacity_kwh, self.soh, self.soh_percent, self.range_km)
         if values.count(None) != len(MEASURES) - 1:
             sent = [f"`{name}`" for name in MEASURES if getattr(self, name) is not None]
             fault = f"There are {' and '.join(sent)}" if sent else "There is no value"
@@ -64,7 +85,16 @@ class Observation(Input):
                 f"`soh` is {self.soh:g}, but it is a fraction from 0 to {limits.MAX_SOH:g}: "
                 "send a percentage as `soh_percent`"
             )
+        if self.soc_percent is not None and self.range_km is None:
+            raise ValueError(
+                "`soc_percent` is the charge at which `range_km` was shown, and there is none. "
+                "For health, send `soh_percent`"
+            )
         return self
+
+    @property
+    def channel(self) -> int:
+        return channel_of(self.source, self.reading()[0])
 
     def reading(self) -> tuple[str, float]:
         """The field that holds the value, and the value."""
@@ -78,6 +108,10 @@ class GatewayObservation(Observation):
     """A reading that names its battery."""
 
     battery_id: Name = Field(description="The battery, which is created if it is unknown.")
+
+
+def channel_of(source: str | None, measure: str) -> int:
+    return _CHANNEL_OF[source, measure]
 
 
 Parsed = TypeVar("Parsed", bound=BaseModel)

@@ -1,32 +1,38 @@
 """Checks readings against what is stored, and stores them, inside the caller's transaction."""
 
-import json
 import math
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from itertools import islice
-from typing import Literal
 
+from pydantic_core import to_jsonable_python
 from sqlalchemy import Connection
 
 from app import limits
 from app.prognostics.inputs.readings import MIN_READINGS
+from app.services.core import sentinels
 from app.services.core.access import Access
+from app.services.core.changes import Overwrite
 from app.services.core.errors import Conflict, Invalid, Refusal
-from app.services.core.fields import CAPACITY_UNITS, to_moment, to_seconds
-from app.services.core.lives import Lives, soh_of
+from app.services.core.fields import CAPACITY_UNITS, UNIT_SLIP, to_moment
+from app.services.core.lives import Lives
+from app.services.ingest.observations.matching import Matcher, may_be_counted
+from app.services.ingest.observations.matching import OnConflict as OnConflict
+from app.services.ingest.observations.resent import Twins, find_twins
+from app.services.ingest.observations.rows import as_sent, overwrite_of, same_value, to_row
 from app.services.ingest.observations.schemas import Observation
-from app.storage import backlog, batteries, feature_names, observations
+from app.storage import backlog, batteries, checkpoints, feature_names, observations
 from app.storage.batteries import Battery
-from app.storage.observations import UNDATED, Position, StoredObservation
+from app.storage.observations import UNDATED, StoredObservation
 
-OnConflict = Literal["error", "replace", "ignore"]
 Reject = Callable[[str, int, Refusal], None]
 """Takes the battery's id, the row's index and the cause. It may raise, to abandon all."""
 
 _BLOCK_ROWS = 10_000
-_UNIT_SLIP = 300  # times the largest capacity so far: only a change of unit explains as much
 _SMALLER_UNITS = {"capacity_ah": "mAh", "capacity_kwh": "Wh"}
+_PLACE = ("cycle", "cycle_derived", "by_date", "instant")
+_COMPLETED = (*sentinels.FIELDS, "features", "excluded")
 
 
 def can_read(access: Access) -> bool:
@@ -35,24 +41,32 @@ def can_read(access: Access) -> bool:
 
 
 class ObservationWriter:
+    from_file = False
+
     def __init__(
         self, connection: Connection, on_conflict: OnConflict, reject: Reject, can_read: bool = True
     ) -> None:
         self.accepted = self.duplicates = self.replaced = 0
+        self.overwritten: list[Overwrite] = []
         self._connection, self._on_conflict, self._reject = connection, on_conflict, reject
         self._can_read = can_read
         self._unwritten: list[StoredObservation] = []
         self._changed: dict[int, Battery] = {}
 
-    def add(self, battery: Battery, rows: Iterable[tuple[int, Observation]]) -> None:
-        """Takes a locked battery's readings, each with its index, a block at a time."""
-        lives, rows = Lives(self._connection, battery), iter(rows)
+    def add(
+        self, battery: Battery, rows: Iterable[tuple[int, Observation]], life: int | None = None
+    ) -> None:
+        """Takes a locked battery's readings, each with its index, a block at a time.
+
+        They go to `life`, or else to the one that their dates and cycles tell.
+        """
+        lives, rows, now = Lives(self._connection, battery), iter(rows), time.time()
         names: set[str] | None = None
         while block := list(islice(rows, _BLOCK_ROWS)):
             by_life: dict[int, list[tuple[int, StoredObservation]]] = defaultdict(list)
             for position, (index, observation) in enumerate(block):
                 try:
-                    row = _to_row(lives, observation)
+                    row = to_row(lives, observation, now, life)
                     if row.measure in CAPACITY_UNITS:
                         _admit_capacity(lives, row, battery.readings + position, self._can_read)
                     if row.features:
@@ -61,8 +75,8 @@ class ObservationWriter:
                     self._reject(battery.id, index, refusal)
                 else:
                     by_life[row.life].append((index, row))
-            for life, placed in by_life.items():
-                self._merge(battery, life, placed)
+            for placed in by_life.values():
+                self._merge(battery, placed)
             if len(self._unwritten) >= _BLOCK_ROWS:
                 self._write()
 
@@ -92,126 +106,178 @@ class ObservationWriter:
             feature_names.add(self._connection, battery.key, new)
         return names | new if new else names
 
-    def _merge(
-        self, battery: Battery, life: int, rows: list[tuple[int, StoredObservation]]
-    ) -> None:
-        present = life == battery.life
+    def _merge(self, battery: Battery, indexed: list[tuple[int, StoredObservation]]) -> None:
+        """Takes rows of one life."""
+        fresh = [row for _, row in indexed]
+        present = fresh[0].life == battery.life
         last = battery.last_cycle if present else math.inf
-        cycles = {row.cycle for _, row in rows}
-        if len(cycles) == len(rows) <= limits.MAX_READINGS - battery.readings and (
-            last is None or min(cycles) > last
-        ):
-            fresh = [row for _, row in rows]
+        twins: Twins = {}
+        if self.from_file and battery.readings:
+            self._write()
+            twins = find_twins(self._connection, battery, fresh)
+        if not twins and _come_last(battery, fresh, last):
             self.accepted += len(fresh)
             battery.readings += len(fresh)
-        elif not (fresh := self._reconcile(battery, life, rows, last)):
+        elif not (fresh := self._reconcile(battery, indexed, last, twins)):
             return
-        if present:
-            battery.last_cycle = max(max(row.cycle for row in fresh), last or 0.0)
+        channels = battery.channels
+        for row in fresh:
+            battery.channels |= 1 << row.channel
+            if present:
+                battery.last_cycle = max(row.cycle, battery.last_cycle or 0.0)
+            if not row.cycle_derived:
+                battery.counted_until = max(row.instant, battery.counted_until or UNDATED)
+        if channels and channels != battery.channels:  # what is known of its sources has changed
+            checkpoints.void_all(self._connection, battery.key)
+            battery.epoch += 1
         self._unwritten += fresh
         self._changed[battery.key] = battery
 
     def _reconcile(
         self,
         battery: Battery,
-        life: int,
-        rows: list[tuple[int, StoredObservation]],
+        indexed: list[tuple[int, StoredObservation]],
         last: float | None,
+        twins: Twins,
     ) -> list[StoredObservation]:
         """The rows to insert, when some may meet stored ones or each other."""
-        stored: dict[Position, StoredObservation] = {}
-        if last is not None and (late := [row for _, row in rows if row.cycle <= last]):
+        if battery.key in self._changed:
             self._write()
-            since = min(row.instant for row in late) if self._on_conflict == "error" else UNDATED
-            cycles = list({row.cycle for row in late})
-            found = observations.find(self._connection, battery.key, life, cycles, since)
-            stored = {row.position: row for row in found}
-        by_cycle: dict[float, dict[float, StoredObservation]] = defaultdict(dict)
-        for row in stored.values():
-            by_cycle[row.cycle][row.instant] = row
-
-        for index, row in rows:
-            on_cycle = by_cycle[row.cycle]
-            earlier = _met(row, on_cycle, self._on_conflict)
-            if earlier is None and battery.readings >= limits.MAX_READINGS:
-                self._reject(battery.id, index, _full())
-            elif earlier is None:
-                on_cycle[row.instant] = row
-                battery.readings += 1
-                self.accepted += 1
-            elif self._on_conflict == "replace" and row != earlier._replace(excluded=None):
-                del on_cycle[earlier.instant]
-                # Another value is a correction, but the one that was excluded stays so.
-                was = stored.get(row.position, earlier)
-                excluded = was.excluded if _same_value(row, was) else None
-                on_cycle[row.instant] = row._replace(excluded=excluded)
-                self.accepted += 1
-            elif self._on_conflict == "ignore" or _same_value(row, earlier):
-                self.duplicates += 1
-            else:
-                refusal = _conflict(row, earlier, life == battery.life, self._can_read)
+        rows, twinned = [row for _, row in indexed], list(twins.values())
+        matcher = Matcher(
+            self._connection, battery, rows, last, self._on_conflict, self.from_file, twinned
+        )
+        moving = {row: twin for row, twin in twins.items() if self._moves(row, twin)}
+        for twin in moving.values():  # first, as one may move to where another now is
+            matcher.drop(twin)
+        for index, row in indexed:
+            try:
+                if row in moving:
+                    self._redate(battery, matcher, row, moving.pop(row))
+                elif (twin := twins.get(row)) and twin.timestamp not in (None, row.timestamp):
+                    self._meet_in_another_zone(row, twin)
+                else:
+                    self._settle(battery, matcher, row)
+            except Refusal as refusal:
                 self._reject(battery.id, index, refusal)
 
-        now = {row.position: row for each in by_cycle.values() for row in each.values()}
-        fresh = [row for position, row in now.items() if stored.get(position) != row]
-        gone = [row for position, row in stored.items() if now.get(position) != row]
+        now, stored = matcher.now(), matcher.stored
+        fresh = [row for identity, row in now.items() if stored.get(identity) != row]
+        gone = [row for identity, row in stored.items() if now.get(identity) != row]
         observations.remove_each(self._connection, gone)
-        end = max((last or 0.0, -math.inf), max(stored, default=(0.0, -math.inf)))
-        if gone or (last is not None and any(row.position < end for row in fresh)):
+        if gone and rows[0].life == battery.life:
+            battery.last_cycle = observations.last_cycle(
+                self._connection, battery.key, battery.life
+            )
+        if {row.channel for row in gone} - {row.channel for row in fresh}:
+            battery.channels = observations.channels_of(self._connection, battery.key)
+            checkpoints.void_all(self._connection, battery.key)
+        end = max([(last or 0.0, -math.inf), *(row.position for row in stored.values())])
+        if gone or (last is not None and any(row.position <= end for row in fresh)):
             battery.epoch += 1
         return fresh
 
+    def _settle(self, battery: Battery, matcher: Matcher, row: StoredObservation) -> None:
+        if (earlier := matcher.met_by(row)) is None:
+            if battery.readings >= limits.MAX_READINGS:
+                raise _full()
+            battery.readings += 1
+        elif (row := self._resolved(battery, row, earlier)) == earlier:
+            self.duplicates += 1
+            return
+        else:
+            if matcher.is_stored(earlier):
+                self._note_overwrite(earlier, row)
+            matcher.drop(earlier)
+            # Another value is a correction, but the one that was excluded stays so.
+            was = matcher.stored.get(row.identity, earlier)
+            row = row._replace(excluded=was.excluded if same_value(row, was) else None)
+        matcher.put(row)
+        self.accepted += 1
 
-def _met(
-    row: StoredObservation, on_cycle: Mapping[float, StoredObservation], on_conflict: OnConflict
-) -> StoredObservation | None:
-    """The reading on its cycle that `row` repeats or conflicts with. `on_cycle` is by instant."""
-    if not on_cycle:
-        return None
-    if same := on_cycle.get(row.instant) or on_cycle.get(row.timestamp or UNDATED):
-        return same
-    if (counted := on_cycle.get(UNDATED)) and counted.timestamp == row.timestamp:
-        return counted
-    if row.by_date:
-        return None
-    if row.timestamp is not None and on_conflict == "error":
-        return counted if counted and counted.timestamp is None else None
-    # `replace` and `ignore` keep one reading a cycle, as does a reading with no time to tell it by.
-    others = (each for each in on_cycle.values() if not (each.by_date or each.excluded))
-    return max(others, key=lambda each: each.instant, default=None)
+    def _resolved(
+        self, battery: Battery, row: StoredObservation, earlier: StoredObservation
+    ) -> StoredObservation:
+        """What is to be stored where two meet: `earlier` itself, if nothing changes."""
+        same_time = row.timestamp == earlier.timestamp
+        # A date that has come to pass by the time of a resend was right after all.
+        arrived_at = row.arrived_at and earlier.arrived_at if same_time else row.arrived_at
+        if self._on_conflict == "replace":
+            kept = (*_PLACE, "excluded") if same_time and row.cycle_derived else ("excluded",)
+            row = row._replace(arrived_at=arrived_at, **{n: getattr(earlier, n) for n in kept})
+            return (
+                earlier if same_time and row._replace(instant=earlier.instant) == earlier else row
+            )
+        if same_value(row, earlier):
+            if same_time:
+                return earlier._replace(arrived_at=arrived_at)
+            return _completed(row, earlier) if earlier.timestamp is None else earlier
+        if self._on_conflict == "ignore":
+            return earlier
+        raise _conflict(battery, row, earlier, self._can_read)
+
+    def _moves(self, row: StoredObservation, twin: StoredObservation) -> bool:
+        shifts = self._on_conflict == "replace" and twin.timestamp != row.timestamp
+        return twin.timestamp is None or shifts
+
+    def _redate(
+        self, battery: Battery, matcher: Matcher, row: StoredObservation, twin: StoredObservation
+    ) -> None:
+        """`twin` has left `matcher`. It goes back if `row` cannot take its place."""
+        row = _completed(row, twin)
+        other = matcher.at(row.identity)
+        if other and not same_value(row, other) and self._on_conflict != "replace":
+            matcher.put(twin)
+        else:
+            self._note_overwrite(twin, row)
+            self._changed[battery.key] = battery
+            if other is None:
+                matcher.put(row)
+                self.accepted += 1
+                return
+            battery.readings -= 1
+        self._settle(battery, matcher, row)
+
+    def _meet_in_another_zone(self, row: StoredObservation, twin: StoredObservation) -> None:
+        if self._on_conflict == "error":
+            hours = abs(row.instant - (twin.timestamp or 0.0)) / 3600
+            raise Conflict(
+                f"These readings are already stored, {hours:g} h apart, as if in another time "
+                "zone. Send them with on_conflict=replace to correct the stored times."
+            )
+        self.duplicates += 1
+
+    def _note_overwrite(self, old: StoredObservation, new: StoredObservation) -> None:
+        """Unless it only gains a date or a field."""
+        overwrite = overwrite_of(old, new)
+        lost = {name for name, value in overwrite.old.items() if overwrite.new.get(name) != value}
+        if same_value(old, new):
+            lost -= {old.measure, "cycle"}
+        if lost:
+            self.replaced += 1
+            self.overwritten.append(overwrite)
 
 
-def _to_row(lives: Lives, sent: Observation) -> StoredObservation:
-    fields = vars(sent)  # several times quicker than a model's attributes
-    timestamp, cycle, features = (
-        to_seconds(fields["timestamp"]),
-        fields["cycle"],
-        fields["features"],
+class FileWriter(ObservationWriter):
+    """For a file's rows, oldest first. It also knows a file that comes again with better dates."""
+
+    from_file = True
+
+
+def _come_last(battery: Battery, rows: list[StoredObservation], last: float | None) -> bool:
+    """Whether the rows are sure to meet no stored one, nor each other."""
+    cycles = {row.cycle for row in rows}
+    return (
+        len(cycles) == len(rows) <= limits.MAX_READINGS - battery.readings
+        and (last is None or min(cycles) > last)
+        and (battery.counted_until is None or not any(may_be_counted(battery, r) for r in rows))
     )
-    life = lives.life_of(timestamp, cycle)
-    by_date = None
-    if derived := cycle is None:
-        cycle, by_date = lives.place(sent, timestamp, life)
-        if lives.replacements:
-            life = lives.life_of(timestamp, cycle)
-            cycle, by_date = lives.place(sent, timestamp, life)
-    measure, value = sent.reading()
-    return StoredObservation(
-        lives.battery.key,
-        life,
-        abs(cycle),  # -0.0 passes for 0
-        derived,
-        measure,
-        value,
-        timestamp,
-        fields["temperature_c"],
-        fields["odometer_km"],
-        fields["throughput_ah"],
-        fields["throughput_kwh"],
-        json.dumps(features, sort_keys=True) if features else None,
-        timestamp if derived and timestamp is not None else UNDATED,
-        by_date,
-    )
+
+
+def _completed(row: StoredObservation, earlier: StoredObservation) -> StoredObservation:
+    """With what only the earlier row of the same reading had."""
+    blank = (name for name in _COMPLETED if getattr(row, name) is None)
+    return row._replace(**{name: getattr(earlier, name) for name in blank})
 
 
 def _admit_capacity(
@@ -232,7 +298,7 @@ def _admit_capacity(
         raise Invalid(
             f"`{row.measure}` is {row.value:g}, more than twice the rated {rated}. {mend}"
         )
-    if not rating and peak and earlier_readings >= MIN_READINGS and row.value > _UNIT_SLIP * peak:
+    if not rating and peak and earlier_readings >= MIN_READINGS and row.value > UNIT_SLIP * peak:
         earlier = f"at most {peak:g}" if can_read else "far smaller"
         raise Invalid(
             f"`{row.measure}` is {row.value:g}, and earlier readings were {earlier}. "
@@ -248,29 +314,28 @@ def _slip(row: StoredObservation) -> str:
     return f"It looks like {smaller} sent as {unit}: divide it by 1000."
 
 
-def _same_value(one: StoredObservation, other: StoredObservation) -> bool:
-    if one.measure == other.measure:
-        return one.value == other.value
-    return {one.measure, other.measure} == {"soh", "soh_percent"} and math.isclose(
-        soh_of(one.measure, one.value, None), soh_of(other.measure, other.value, None)
-    )
-
-
 def _conflict(
-    row: StoredObservation, earlier: StoredObservation, present: bool, can_read: bool
+    battery: Battery, row: StoredObservation, earlier: StoredObservation, can_read: bool
 ) -> Conflict:
-    mend = (
-        "Send it with on_conflict=replace or ignore, or post a replacement first if this is a new "
-        "pack."
-        if present
-        else f"It belongs to life {row.life}, as its timestamp or cycle precedes a replacement's. "
-        "If the counter restarted, withdraw the replacement and post it without `cycle`."
-    )
-    where = f"Cycle {row.cycle:.12g}"
-    if row.instant == earlier.instant != UNDATED:
-        where += f", at {to_moment(row.instant):%Y-%m-%dT%H:%M:%SZ},"
+    by_day = row.cycle_derived and (row.by_date or battery.cycle_source == "days")
+    when = to_moment(row.timestamp) if row.timestamp == earlier.timestamp else None
+    if when and by_day:
+        where, remedy = f"{when:%Y-%m-%dT%H:%M:%SZ}", "or edit or delete the stored one"
+    else:
+        where = f"Cycle {row.cycle:.12g}" + (f", at {when:%Y-%m-%dT%H:%M:%SZ}," if when else "")
+        remedy = "or post a replacement first if this is a new pack"
+    remedy = f"Send it with on_conflict=replace or ignore, {remedy}."
+    if row.life != battery.life and not by_day:
+        remedy = (
+            f"It belongs to life {row.life}, as its timestamp or cycle precedes a replacement's. "
+            "If the counter restarted, withdraw the replacement and post it without `cycle`."
+        )
     stored = f"`{earlier.measure}` {earlier.value!r}" if can_read else "another value"
-    return Conflict(f"{where} already has {stored}, not `{row.measure}` {row.value!r}. {mend}")
+    detail = f"{where} already has {stored}, not `{row.measure}` {row.value!r}. {remedy}"
+    if not can_read:
+        return Conflict(detail)
+    place = {"life": earlier.life, "cycle": earlier.cycle, "excluded": bool(earlier.excluded)}
+    return Conflict(detail, stored=to_jsonable_python(as_sent(earlier) | place))
 
 
 def _full() -> Invalid:
