@@ -189,7 +189,8 @@ def test_ids_that_look_alike_are_pointed_out(read, twin):
 
 def test_counted_rows_run_from_the_oldest_and_keep_their_gaps(read):
     content = "date,soh\n2024-03-01,0.8\n2024-02-01,\n2024-01-01,0.9\n"
-    assert [(o["cycle"], o["soh"]) for o in read(content)["b"]] == [(1, 0.9), (3, 0.8)]
+    counted = read(content, cycle_column="none")["b"]
+    assert [(o["cycle"], o["soh"]) for o in counted] == [(1, 0.9), (3, 0.8)]
     assert {"cycle_from_row_order", "rows_reordered"} <= read.notes
 
 
