@@ -1,25 +1,28 @@
 """Which column of a table fills which field. A tie is asked about, never broken by position."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from app import limits
-from app.importing.dates import is_clock, is_moment
+from app.importing.content import could_be_capacity, moves_within_batteries
+from app.importing.dates import dated_seconds, is_clock, is_moment
 from app.importing.errors import FileRefused, listed, question, shown
 from app.importing.numbers import is_number, read_floats
 from app.importing.options import ALL, NONE, ReadOptions
 from app.importing.report import Report
-from app.importing.signals import signal_of
+from app.importing.signals import SCALES
 from app.importing.spreadsheet_text import unguarded
 from app.importing.table import Cells, Table, text_of
-from app.importing.units import VALUE_FIELDS, field_of
+from app.importing.units import VALUE_FIELDS, Floats, field_of
 from app.importing.vocabulary import (
     FEATURE_PREFIX,
+    IGNORED,
     PACKED_FEATURES,
     Meaning,
     direction_of,
     is_export_header,
-    meaning_of,
     unit_in,
     unit_named,
 )
@@ -34,6 +37,9 @@ _NOUNS = {
 }
 # Only under these headers do a lone C and D mean charge and discharge.
 _STEP_HEADERS = ("state", "md", "mode", "step type", "type")
+SOURCES = {"bms": "bms", "test": "test", "workshop": "test", "certificate": "test"}
+# An export has `soh` in every row, so that comes last.
+_MEASURES = ("range_km", *VALUE_FIELDS)
 _THROUGHPUTS = ("throughput_ah", "throughput_kwh")
 
 
@@ -59,7 +65,7 @@ class Layout:
 def has_value_column(table: Table, options: ReadOptions) -> bool:
     if options.value_column:
         return bool(_matches(table, options.value_column))
-    return any(column.meaning.role == "value" for column in known_columns(table))
+    return bool(table.indices("value") or _range_column(table))
 
 
 def layout_of(table: Table, options: ReadOptions, report: Report) -> Layout:
@@ -73,6 +79,11 @@ def layout_of(table: Table, options: ReadOptions, report: Report) -> Layout:
     layout = Layout(values, chosen)
     if direction := _direction(table, layout):
         layout.others["direction"] = direction
+    ranged = any(column.meaning.role == "range" for column in values)
+    if ranged and values[0].meaning.kind != "full" and (soc := signal_column(table, "soc")):
+        layout.others["soc"] = soc
+    if (source := signal_column(table, "source")) and _names_sources(table, source):
+        layout.others["source"] = source
     if is_export(table):
         for name in {PACKED_FEATURES, "excluded"}.intersection(table.names):
             layout.others[name] = Column(table.names.index(name), name, Meaning(name))
@@ -115,8 +126,12 @@ def _chosen(
     known = [column for column in known_columns(table) if column.index not in taken]
     for role in (*roles, *_THROUGHPUTS):
         rivals = [c for c in known if c.meaning.role == role and _plausible(table, c)]
-        if role != "value" and not told.get(role) and (best := _best(table, rivals, report)):
+        if role != "value" and not told.get(role) and (best := best_column(table, rivals, report)):
             chosen[role] = best
+    for role in ("in_service", "rating"):
+        column = signal_column(table, role)
+        if column and column.index not in taken and not moves_within_batteries(table, column.index):
+            chosen[role] = column
     if "timestamp" in chosen and (clock := _clock(table, known, chosen["timestamp"])):
         chosen["clock"] = clock
     return chosen, known
@@ -127,7 +142,7 @@ def signal_columns(table: Table, role: str) -> list[Column]:
     columns = [
         Column(index, name, signal)
         for index, name in enumerate(table.names)
-        if (signal := signal_of(name)) and signal.role == role
+        if (signal := table.signal(index)) and signal.role == role
     ]
     return sorted(columns, key=lambda column: column.meaning.rank)
 
@@ -140,7 +155,7 @@ def known_columns(table: Table) -> list[Column]:
     return [
         Column(index, name, meaning)
         for index, name in enumerate(table.names)
-        if (meaning := meaning_of(name))
+        if (meaning := table.known(index)) and meaning != IGNORED
     ]
 
 
@@ -157,12 +172,12 @@ def named_column(table: Table, wanted: str, role: str) -> Column:
     matches = _matches(table, wanted)
     if len(matches) != 1:
         option = "features" if role == "feature" else f"{role}_column"
-        raise question(f"No one column is called {shown(wanted)}.", option, table.names)
-    name = table.names[matches[0]]
-    meaning = meaning_of(name)
-    if meaning is None or meaning.role != role:
-        meaning = Meaning(role, unit=unit_in(name))
-    return Column(matches[0], name, meaning)
+        raise question(
+            f"No one column is called {shown(wanted)}.", option, [*table.names, *table.unread]
+        )
+    index, name = matches[0], table.names[matches[0]]
+    fitting = (m for m in (table.known(index), table.signal(index)) if m and m.role == role)
+    return Column(index, name, next(fitting, Meaning(role, unit=unit_in(name))))
 
 
 def _plausible(table: Table, column: Column) -> bool:
@@ -177,7 +192,7 @@ def _plausible(table: Table, column: Column) -> bool:
     return len(set(map(text_of, cells))) < len(cells) or not all(map(is_number, cells))
 
 
-def _best(table: Table, rivals: list[Column], report: Report) -> Column | None:
+def best_column(table: Table, rivals: list[Column], report: Report) -> Column | None:
     rivals = [column for column in rivals if table.sampled(column.index)] or rivals
     if not rivals:
         return None
@@ -186,34 +201,93 @@ def _best(table: Table, rivals: list[Column], report: Report) -> Column | None:
     role, names = best[0].meaning.role, [column.name for column in best]
     if role == "timestamp":  # Unix time leaves no doubt of the zone, or of day and month.
         best = [c for c in best if re.search("epoch|unix", c.name, re.IGNORECASE)] or best
+        best = _earliest_of_one_event(table, best) if len(best) > 1 else best
     if len(best) == 1:
         return best[0]
-    if role in ("value", "cycle", "battery"):
+    if role in ("value", "cycle", "battery") or (
+        role == "timestamp" and not table.indices("cycle")
+    ):
         raise question(f"Several columns could hold the {_NOUNS[role]}.", f"{role}_column", names)
     mend = f"Set `{role}_column` to read one." if role in _NOUNS else "Remove all but one."
     report.note("column_unclear", f"None of {listed(names)} was read: they are alike. {mend}")
     return None
 
 
+def _earliest_of_one_event(table: Table, rivals: list[Column]) -> list[Column]:
+    """Dates that stay close, as a start and an end do, leave nothing to ask about."""
+    seconds = np.array([sampled_seconds(table, column) for column in rivals])
+    seconds = seconds[:, ~np.isnan(seconds).any(axis=0)]
+    if (
+        not seconds.size
+        or np.median(np.ptp(seconds, axis=0)) > limits.MAX_CHARGE_DAYS * SCALES["d"]
+    ):
+        return rivals
+    return [rivals[int(np.argmin(np.median(seconds - seconds[0], axis=1)))]]
+
+
+def sampled_seconds(table: Table, column: Column) -> Floats:
+    cells = [row[column.index] if column.index < len(row) else None for row in table.sample]
+    return dated_seconds(cells, None)
+
+
+def _range_column(table: Table) -> Column | None:
+    """A range tells of health only when it is a full pack's, or has its SOC beside it."""
+    for column in signal_columns(table, "range"):
+        full = re.search("max|full|projected|100", column.name, re.IGNORECASE)
+        if full:
+            return replace(column, meaning=column.meaning._replace(kind="full"))
+        if column.name == "range_km" or column.meaning.rank < 0 or table.indices("soc"):
+            return column
+    return None
+
+
+def _names_sources(table: Table, column: Column) -> bool:
+    words = [text_of(cell).lower() for cell in table.sampled(column.index)]
+    return column.meaning.rank < 0 or 2 * sum(word in SOURCES for word in words) >= len(words)
+
+
+def _no_value(table: Table) -> FileRefused:
+    """Where rows are dated, a column that is known to be something else is not offered."""
+    # A column that only rises is the least likely.
+    numeric = sorted(_numeric(table), key=lambda name: _only_rises(table, name))
+    if not numeric:
+        return FileRefused("The file has no rows of numbers. Check that it is the right file.")
+    cause = "No header names a capacity or SOH." if table.has_header else "There is no header."
+    if rated := [c.name for c in signal_columns(table, "rating") if c.meaning.kind == "unmoving"]:
+        cause = f"{shown(rated[0])} never changes, so it is a rating and no reading."
+    dates = [c for c in known_columns(table) if c.meaning.role == "timestamp"]
+    if any(_plausible(table, column) for column in dates) and not table.indices("cycle"):
+        numeric = [
+            name
+            for name in numeric
+            if not table.meaning(index := table.names.index(name)).role
+            and could_be_capacity(table, index)
+        ]
+    if numeric:
+        return question(f"{cause} Which column holds the readings?", "value_column", numeric)
+    return FileRefused(
+        f"{cause} Export the capacity or SOH; or, for charges, the energy with the state of "
+        "charge (SOC) at both ends. If they are there, name them with `value_column`, "
+        "`soc_start_column` and `soc_end_column`."
+    )
+
+
 def _value_columns(
     table: Table, known: list[Column], battery: Column | None, options: ReadOptions, report: Report
 ) -> list[Column]:
     rivals = [column for column in known if column.meaning.role == "value"]
-    if len(rivals) > 1 and not options.unit and all(c.name in VALUE_FIELDS for c in rivals):
+    ranges = list(filter(None, [_range_column(table)]))
+    if ranges and (options.range_column or not rivals):
+        return ranges
+    own = rivals + [column for column in ranges if column.name == "range_km"]
+    if len(own) > 1 and not options.unit and all(column.name in _MEASURES for column in own):
         # The API's own field names: each row may use a different one, as in an export.
-        rivals.sort(key=lambda column: VALUE_FIELDS.index(column.name))
-        if is_export(table):
-            return rivals
-        if all(sum(_filled(row, c) for c in rivals) <= 1 for row in table.sample):
-            return rivals
-    best = _best(table, rivals, report)
+        own.sort(key=lambda column: _MEASURES.index(column.name))
+        if is_export(table) or all(sum(_filled(row, c) for c in own) <= 1 for row in table.sample):
+            return own
+    best = best_column(table, rivals, report)
     if best is None:
-        # A column that only rises is the least likely.
-        numeric = sorted(_numeric(table), key=lambda name: _only_rises(table, name))
-        if not numeric:
-            raise FileRefused("The file has no rows of numbers. Check that it is the right file.")
-        cause = "No header names a capacity or SOH." if table.has_header else "There is no header."
-        raise question(f"{cause} Which column holds the readings?", "value_column", numeric)
+        raise _no_value(table)
     others = [column for column in rivals if column != best and table.sampled(column.index)]
     # A raw log's counter stays at 0 until the first discharge.
     idle = not any(text_of(cell).strip("0.,+-Ee") for cell in table.sampled(best.index))
@@ -318,7 +392,8 @@ def _features(table: Table, layout: Layout, options: ReadOptions) -> dict[str, C
     wanted = [name for name in table.names if name.startswith(FEATURE_PREFIX)]
     if (options.features or "").strip().lower() == ALL:
         # A row index or another measure of capacity would only restate what is to be explained.
-        used = {column.name for column in (*layout.columns(), *known_columns(table))}
+        settled = [c for c in layout.columns() if c.meaning.role != "rating"]
+        used = {column.name for column in (*settled, *known_columns(table))}
         numeric = _numeric(table)
         wanted += [
             name

@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -18,8 +19,24 @@ from app.importing.report import Report
 from app.importing.units import Floats
 
 # Only abbreviations with one meaning: CST, IST and BST each name several zones.
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "jst": 9, "kst": 9}
-_ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_ZONES = {
+    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
+    **{"eet": 2, "eest": 3, "sast": 2, "msk": 3, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9},
+    **{"awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
+    **{"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+    **{"akst": -9, "akdt": -8, "hst": -10, "adt": -3},
+}
+_UNCLEAR_ZONES = {
+    "cst": ("America/Chicago", "Asia/Shanghai"),
+    "cdt": ("America/Chicago", "America/Havana"),
+    "bst": ("Europe/London", "Asia/Dhaka"),
+    "ist": ("Asia/Kolkata", "Europe/Dublin", "Asia/Jerusalem"),
+    "ast": ("America/Halifax", "Asia/Riyadh"),
+}
+_ZONE_IN_HEADER = re.compile(
+    r"[ _(\[,]+(?P<name>[A-Za-z]+(?:/[\w-]+){0,2})? ?"
+    r"(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?[)\]]?$"
+)
 _MONTHS = (
     "january januar jänner janvier janv enero ene gennaio gen janeiro januari",
     "february februar février févr febrero febbraio fevereiro fev februari",
@@ -94,18 +111,48 @@ def read_moments(
         day_text, clock = _split(text)
         if day := _day(day_text, order):
             moments[index] = _iso(f"{day}T{clock}")
-    if not options.timezone and any(moment and not moment.tzinfo for moment in moments):
-        report.note(
-            "timezone_assumed",
-            f"Times in {shown(name)} that state no zone were read as UTC. "
-            "Set `timezone` if they are local.",
-        )
-    zone = ZoneInfo(options.timezone) if options.timezone else UTC
-    return [moment and _in_utc(moment, zone) for moment in moments]
+    zone = None
+    if any(moment and not moment.tzinfo for moment in moments):
+        zone = _zone_of(name, options)
+        if zone is None:
+            report.note(
+                "timezone_assumed",
+                f"Times in {shown(name)} that state no zone were read as UTC. "
+                "Set `timezone` if they are local.",
+            )
+    return [moment and _in_utc(moment, zone or UTC) for moment in moments]
+
+
+def _zone_of(header: str, options: ReadOptions) -> tzinfo | None:
+    """The header's, unless `timezone` is a zone that goes by that name for part of the year."""
+    told = ZoneInfo(options.timezone) if options.timezone else None
+    if not (match := _ZONE_IN_HEADER.search(_text(header))):
+        return told
+    name = match["name"] or ""
+    if "/" in name:
+        with suppress(KeyError, ValueError, OSError):
+            return ZoneInfo(name)
+    if match["sign"] and name.lower() in ("", "utc", "gmt"):
+        offset = timedelta(hours=int(match["hours"]), minutes=int(match["minutes"] or 0))
+        return timezone(offset if match["sign"] == "+" else -offset)
+    if told and name.upper() in {told.tzname(datetime(2020, month, 1)) for month in (1, 7)}:
+        return told
+    if name.lower() in _ZONES:
+        return timezone(timedelta(hours=_ZONES[name.lower()]))
+    if told is None and name.isupper() and name.lower() in _UNCLEAR_ZONES:
+        raise question(f"{name} names several zones.", "timezone", _UNCLEAR_ZONES[name.lower()])
+    return told
 
 
 def unix_seconds(moments: Sequence[datetime | None]) -> Floats:
     return np.array([moment.timestamp() if moment else np.nan for moment in moments])
+
+
+def dated_seconds(cells: Sequence[object], order: str | None) -> Floats:
+    """Good for the time between rows even where the order of day and month is not known."""
+    order = order or likely_order(cells[:: len(cells) // 1000 + 1], "") or "mdy"
+    options = ReadOptions.model_validate({"date_order": order})
+    return unix_seconds(read_moments(cells, "", options, Report(format="csv")))
 
 
 def likely_order(cells: Sequence[object], title: str) -> str | None:
@@ -195,7 +242,10 @@ def _split(text: str) -> tuple[str, str]:
         return text, "00:00"
     hour, minute, second, fraction, half, abbreviation, offset = match.groups("")
     hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
-    zone = offset or (f"{_ZONES[abbreviation.lower()]:+03}:00" if abbreviation else "")
+    zone = offset
+    if abbreviation and not offset:
+        east = _ZONES[abbreviation.lower()]
+        zone = f"{int(east):+03}:{round(60 * (east % 1)):02}"
     day = f"{text[: match.start()].rstrip('Tt_, ')} {text[match.end() :]}".strip()
     return day, f"{hours:02}:{minute}:{second or '00'}.{fraction or '0'}{zone}"
 

@@ -14,6 +14,7 @@ from app.importing.vocabulary import FEATURE_PREFIX, PACKED_FEATURES
 _OBSERVATION_FIELDS = (
     *("cycle", "capacity_ah", "capacity_kwh", "soh_percent", "soh", "outlier"),
     *("timestamp", "temperature_c", "odometer_km", "throughput_ah", "throughput_kwh", "excluded"),
+    *("range_km", "soc_percent", "source"),
 )
 _ALWAYS = ("cycle", "soh", "outlier")
 _BOUNDS = ("estimate", "lower", "upper")

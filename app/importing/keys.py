@@ -1,11 +1,25 @@
 """Doubts about whose row it is and which cycle: a wrong guess there merges or splits batteries."""
 
-from app.importing.columns import Column, Layout, counts_up
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from app.importing.columns import Column, Layout, counts_up, sampled_seconds
+from app.importing.content import sampled_numbers
 from app.importing.dates import is_clock, is_moment
-from app.importing.errors import question, shown
+from app.importing.errors import FileRefused, question, shown
 from app.importing.numbers import is_number
 from app.importing.options import NONE, ReadOptions
-from app.importing.table import Table, text_of
+from app.importing.readings import is_merged
+from app.importing.table import HEAD_ROWS, Row, Table, text_of
+from app.importing.vocabulary import squash
+
+_NO_VEHICLE = re.compile(
+    "location|address|place|site|station|city|country|type|state|status|mode|currency|tariff"
+    "|network|provider|operator|note|comment|remark|^units?$|version|session|transaction|geofence"
+)
+_YES_AND_NO = {"true", "false", "yes", "no"}
 
 
 def require_clear_keys(table: Table, layout: Layout, options: ReadOptions) -> None:
@@ -25,10 +39,53 @@ def require_clear_keys(table: Table, layout: Layout, options: ReadOptions) -> No
     ]
     if counters and not options.cycle_column:
         raise question("Which column holds the cycle, if any?", "cycle_column", [*counters, NONE])
-    groups = [name for name, cells in free.items() if _groups_rows(name, cells, table)]
-    if groups and not battery and not options.battery_column:
-        doubt = "The rows may belong to several batteries."
-        raise question(doubt, "battery_column", [*groups, NONE])
+    require_one_vehicle(table, layout, options)
+
+
+def require_one_vehicle(table: Table, layout: Layout, options: ReadOptions) -> None:
+    """Where no column names the battery, asks about those that group the rows."""
+    if "battery" in layout.others or options.battery_column:
+        return
+    used = {column.index for column in layout.columns()}
+    free = [
+        index
+        for index, name in enumerate(table.names)
+        if index not in used
+        and table.meaning(index).role in ("", "battery")
+        and not _NO_VEHICLE.search(squash(name))
+    ]
+    groups = [table.names[index] for index in free if _groups_rows(table, index)]
+    if groups and not _has_one_odometer(table, layout):
+        raise _several_batteries(groups)
+    if len(table.sample) >= HEAD_ROWS // 2 and "odometer" not in layout.others:
+        # A long file may have only its first vehicle in the sample.
+        names = {index: set(map(text_of, table.sampled(index))) for index in free}
+        sole = {i: min(texts) for i, texts in names.items() if len(texts) == 1 and _names(texts)}
+        table.rows = _unchanging(table.rows, sole, table.names) if sole else table.rows
+
+
+def _unchanging(rows: Iterator[Row], sole: dict[int, str], names: list[str]) -> Iterator[Row]:
+    for row in rows:
+        for index, text in sole.items():
+            cell = row[1][index] if index < len(row[1]) else None
+            if cell != text and text_of(cell) not in (text, "", names[index]):
+                raise _several_batteries([names[index]])
+        yield row
+
+
+def _several_batteries(groups: list[str]) -> FileRefused:
+    return question("The rows may belong to several batteries.", "battery_column", [*groups, NONE])
+
+
+def _has_one_odometer(table: Table, layout: Layout) -> bool:
+    """In order of time, the odometers of several vehicles would go back and forth."""
+    if not {"odometer", "timestamp"} <= layout.others.keys():
+        return False
+    distances, _ = sampled_numbers(table, layout.others["odometer"].index)
+    seconds = sampled_seconds(table, layout.others["timestamp"])
+    known = (distances > 0) & ~np.isnan(seconds)
+    steps = np.diff(distances[known][np.argsort(seconds[known], kind="stable")])
+    return bool(known.all() and len(set(seconds)) == len(seconds) and (steps >= 0).all())
 
 
 def _may_be_no_id(table: Table, column: Column, counted: bool) -> bool:
@@ -42,11 +99,21 @@ def _may_be_no_id(table: Table, column: Column, counted: bool) -> bool:
     return measured and (counted or not all(text.isdecimal() for text in texts))
 
 
-def _groups_rows(name: str, cells: list[object], table: Table) -> bool:
-    texts = set(map(text_of, cells))
+def _groups_rows(table: Table, index: int) -> bool:
+    cells = [text_of(row[index]) if index < len(row) else "" for row in table.sample]
+    texts = set(cells) - {""}
     if not 1 < len(texts) <= len(cells) / 2:
         return False
-    if name.lower().endswith(("id", "channel")):
+    if re.search("(id|channel)$", squash(table.names[index])):
         return True
-    names = not any(is_number(t) or is_clock(t) or is_moment(t, serials=False) for t in texts)
-    return names and len(cells) == len(table.sample) and not texts & {"True", "true", "TRUE"}
+    return _names(texts) and (all(cells) or is_merged(cells))
+
+
+def _names(texts: set[str]) -> bool:
+    return not any(
+        is_number(text)
+        or is_clock(text)
+        or is_moment(text, serials=False)
+        or text.lower() in _YES_AND_NO
+        for text in texts
+    )

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, cast
 
 import numpy as np
@@ -15,7 +15,7 @@ from app.importing.units import Floats
 from app.importing.vocabulary import unit_named
 
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan"}
-_MISSING |= {"nat", "null", "none", "nil", "\\n"}
+_MISSING |= {"nat", "null", "none", "nil", "\\n", "unavailable", "unknown"}
 _NUMBER = re.compile(r"([+-]?)([\d.,][\d.,' ]*?)([eE][+-]?\d+)?(-?) ?([^\d.,' ][^\d]{0,15})?")
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _SPELLINGS = {
@@ -43,6 +43,8 @@ class Numbers:
 
     values: Floats
     units: set[str]
+    # Where they differ, the rows that state each.
+    rows_in: dict[str, list[int]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def notation_of(cells: Iterable[object], decimal: str | None, separator: str | N
 def read_numbers(cells: Sequence[object], name: str, notation: Notation, size: Size) -> Numbers:
     """Read a column. `size` says whether thousands are to be expected, as in km but not in SOH."""
     values = np.full(len(cells), np.nan)
-    units: set[str] = set()
+    units: dict[str, list[int]] = {}
     marks: set[str | None] = set()
     two_ways: list[tuple[int, _Spelling]] = []
     plain = (notation.told or notation.seen or notation.usual) == "."
@@ -98,7 +100,7 @@ def read_numbers(cells: Sequence[object], name: str, notation: Notation, size: S
         if (spelling := _spelling(cell)) is None:
             continue
         if spelling.unit:
-            units.add(spelling.unit)
+            units.setdefault(spelling.unit, []).append(index)
         if notation.told is None and _TWO_WAYS.fullmatch(spelling.digits):
             two_ways.append((index, spelling))
         else:
@@ -119,7 +121,7 @@ def read_numbers(cells: Sequence[object], name: str, notation: Notation, size: S
             mark = own_mark if slips else seen or (_OTHER[own_mark] if thousands else None)
             mark = mark or _likely_mark(spelling, name, notation, size)
             values[index] = _value(spelling, mark)
-    return Numbers(values, units)
+    return Numbers(values, set(units), units if len(units) > 1 else {})
 
 
 def read_floats(cells: Sequence[object], name: str, notation: Notation, size: Size) -> Floats:

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
@@ -21,6 +21,10 @@ _ValueUnit = Literal[
 _COLUMN = "by header or by number from 1"
 
 
+def _column(of: str) -> Any:
+    return Field(default=None, description=f"The column of {of}, {_COLUMN}, or `none`.")
+
+
 class ReadOptions(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -28,6 +32,11 @@ class ReadOptions(BaseModel):
         default=None,
         description="The battery, where the file names none. With one battery a sheet, "
         "the prefix of the sheets' names.",
+    )
+    id_prefix: _Text | None = Field(
+        default=None,
+        description="What stands before the number of each of TeslaMate's cars, where the MQTT "
+        "bridge has a namespace or a prefix; else `teslamate-`.",
     )
     rated_capacity_ah: float | None = Field(
         default=None,
@@ -46,7 +55,8 @@ class ReadOptions(BaseModel):
         description="The one sheet of a workbook to read, by name or by number from 1.",
     )
     value_column: _Text | None = Field(
-        default=None, description=f"The capacity or SOH column, {_COLUMN}."
+        default=None,
+        description=f"The capacity or SOH column, or that of a charge's energy, {_COLUMN}.",
     )
     unit: _ValueUnit | None = Field(
         default=None,
@@ -68,7 +78,23 @@ class ReadOptions(BaseModel):
         default=None, description=f"The odometer column, {_COLUMN}, or `none`."
     )
     odometer_unit: Literal["km", "mi", "m"] | None = Field(
-        default=None, description="The unit of the odometer column."
+        default=None, description="The unit of an odometer or a range that states none."
+    )
+    soc_start_column: _Text | None = _column("a charge's SOC at its start")
+    soc_end_column: _Text | None = _column("a charge's SOC at its end")
+    ended_column: _Text | None = _column("the time at which a charge ended")
+    charger_column: _Text | None = _column("the kind of charger, AC or DC")
+    soc_column: _Text | None = _column("the SOC of a sample, or that a range was shown at")
+    power_column: _Text | None = _column("a sample's power")
+    current_column: _Text | None = _column("the current")
+    voltage_column: _Text | None = _column("the voltage")
+    range_column: _Text | None = _column("the range that the vehicle shows")
+    source_column: _Text | None = _column("each reading's source, `bms` or `test`")
+    in_service_column: _Text | None = _column("the date in service")
+    rating_column: _Text | None = _column("the capacity when new")
+    fleet_column: _Text | None = _column("the fleet, in a register")
+    source: Literal["bms", "test"] | None = Field(
+        default=None, description="The source of the readings that state none."
     )
     features: str | None = Field(
         default=None,
@@ -111,6 +137,11 @@ class ReadOptions(BaseModel):
     discharge_sign: Literal["negative", "positive"] | None = Field(
         default=None, description="The sign of a discharge's current in a cycler's log."
     )
+
+    @classmethod
+    def setting_types(cls) -> dict[str, str]:
+        """The settings that a register may hold, each with its JSON type, format or `choice`."""
+        return {}
 
     @field_validator("date")
     @classmethod

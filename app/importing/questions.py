@@ -21,7 +21,7 @@ def further_questions(
     while (option := questions[-1].option) and option != "separator" and given[option] is None:
         given[option] = next(iter(questions[-1].candidates), _STAND_INS.get(option, ""))
         try:
-            read(ReadOptions.model_validate(given))
+            read(options.model_validate(given))
         except FileRefused as refusal:
             # Any other refusal may be the fault of the answers.
             if refusal.option and given[refusal.option] is None:

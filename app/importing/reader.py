@@ -12,7 +12,7 @@ import numpy as np
 from app import limits
 from app.importing.columns import is_export
 from app.importing.errors import FileRefused, question, require_at_most, shown
-from app.importing.filenames import stem, undated
+from app.importing.filenames import is_grafana_name, names_a_vehicle, stem, undated
 from app.importing.formats import tables_in
 from app.importing.formats.archives import Allowance, members_of, zip_format
 from app.importing.formats.encoding import CODE_PAGES, GUESSED
@@ -53,13 +53,15 @@ def _read(content: bytes, name: str, options: ReadOptions) -> ReadFile:
     sheets: list[Sheet] = []
     series: list[Series] = []
     rows = values = 0
-    for sheet, owner in _owned_sheets(content, name, options, report):
+    for sheet, owner, named_after in _owned_sheets(content, name, options, report):
         sheets.append(sheet)
         rows += sheet.row_count
         values += len(sheet.readings.rows) * len(sheet.layout.columns())
         require_at_most(rows, limits.MAX_IMPORT_ROWS, "rows")
         require_at_most(values, limits.MAX_KEPT_CELLS, "values")
-        series += _series_in(sheet, owner, report)
+        series += (
+            replace(one, named_after=named_after) for one in _series_in(sheet, owner, report)
+        )
     if len(kinds := sorted({sheet.readings.kind for sheet in sheets})) > 1:
         raise FileRefused(f"The file holds both {' and '.join(kinds)}. Send each kind on its own.")
     report.kind = kinds[0]
@@ -69,7 +71,9 @@ def _read(content: bytes, name: str, options: ReadOptions) -> ReadFile:
         raise FileRefused(f"The file holds no {report.kind}. {cause}")
     _check_ids(series, report)
     read = {column.column for column in report.columns}
-    names = dict.fromkeys(name for sheet in sheets for name in sheet.table.names)
+    names = dict.fromkeys(
+        name for sheet in sheets for name in (*sheet.table.names, *sheet.table.unread)
+    )
     report.ignored_columns = [name for name in names if name not in read]
     report.sheets = [sheet.table.sheet for sheet in sheets if sheet.table.sheet]
     report.skipped.sort(key=lambda skipped: (skipped.sheet or "", skipped.row))
@@ -78,16 +82,18 @@ def _read(content: bytes, name: str, options: ReadOptions) -> ReadFile:
 
 def _owned_sheets(
     content: bytes, name: str, options: ReadOptions, report: Report
-) -> Iterator[tuple[Sheet, str]]:
-    """Each table that is read, and the battery that its rows belong to where they name none."""
+) -> Iterator[tuple[Sheet, str, tuple[str, str] | None]]:
+    """Each table, the battery of the rows that name none, and the names that gave that id."""
     allowance = Allowance()
     if zip_format(content) != "zip":
         sheets = list(
             read_sheets(tables_in(content, options, report, allowance), options, name, report)
         )
         for sheet in sheets:
-            base = options.battery_id or (undated(name) if sheet.readings.dated else name)
-            yield sheet, _owner(sheet, base, sheet.table.sheet if len(sheets) > 1 else "", report)
+            title = (sheet.table.sheet or "").strip() if len(sheets) > 1 else ""
+            base = options.battery_id or _base(sheet, name, title, report)
+            by_name = name and not (options.battery_id or sheet.readings.batteries)
+            yield sheet, _owner(sheet, base, title, report), (name, title) if by_name else None
         return
     members = members_of(content, report, allowance)
     labels = _labels(list(members))
@@ -96,7 +102,7 @@ def _owned_sheets(
             tables = tables_in(members.pop(path), options, report, allowance)
             sheets = list(read_sheets((_within(path, t) for t in tables), options, path, report))
             for sheet in sheets:
-                if sheet.readings.dated:  # Several days' logs are one history.
+                if sheet.readings.logged:  # Several days' logs are one history.
                     base = options.battery_id or undated(label) or undated(name)
                 elif len(labels) > 1:
                     base = "-".join(filter(None, (options.battery_id, label)))
@@ -105,8 +111,28 @@ def _owned_sheets(
                 title = (
                     (sheet.table.sheet or "").removeprefix(f"{path}: ") if len(sheets) > 1 else ""
                 )
-                yield sheet, _owner(sheet, base, title, report)
+                yield sheet, _owner(sheet, base, title, report), None
     report.format = "zip"
+
+
+def _base(sheet: Sheet, name: str, title: str, report: Report) -> str:
+    """What the file's name gives to an id."""
+    dated = sheet.readings.dated
+    if title and names_a_vehicle(title, dated):
+        return ""
+    if (
+        sheet.table.id_prefix
+        and not sheet.readings.batteries
+        and (not name or is_grafana_name(name))
+    ):
+        first = f"{sheet.table.id_prefix}1"
+        report.note(
+            "first_car_assumed",
+            f"The file names no car, so it was read as {shown(first)}, the MQTT bridge's id for "
+            "the first. Set `battery_id` for another.",
+        )
+        return first
+    return (undated(name) or name * (not sheet.readings.logged)) if dated else name
 
 
 def _labels(paths: list[str]) -> dict[str, str]:
@@ -150,19 +176,20 @@ def _owner(sheet: Sheet, base: str, title: str | None, report: Report) -> str:
             "No column names the battery. Set `battery_id`, or `battery_column` if one does.",
             option="battery_id",
         )
-    if base != told:
+    if base != told and not sheet.table.id_prefix:
         report.note("battery_from_name", "The battery is named after the file. See `battery_id`.")
     return base
 
 
 def _series_in(sheet: Sheet, owner: str, report: Report) -> Iterator[Series]:
     readings, options = sheet.readings, sheet.options
-    if readings.cycles is None and not readings.dated:
+    if readings.cycles is None and not readings.dated and readings.kind == "readings":
         report.note(
             "cycle_from_row_order", "No cycle column was read: each battery's rows count from 1."
         )
     column = sheet.layout.values[0]
-    in_doubt = options.cumulative is None and not is_export(sheet.table) and not readings.dated
+    in_doubt = options.cumulative is None and not (is_export(sheet.table) or readings.logged)
+    in_doubt &= readings.kind == "readings" and column.meaning.role == "value"
     for battery_id, indices in rows_by_battery(readings, owner):
         series = series_of(battery_id, readings, indices, options, report)
         if not len(series):

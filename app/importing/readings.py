@@ -7,13 +7,13 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import chain
+from itertools import accumulate, chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app import limits
-from app.importing.columns import Column, Layout, is_export
+from app.importing.columns import SOURCES, Column, Layout, is_export
 from app.importing.dates import read_moments, unix_seconds, with_clocks
 from app.importing.errors import FileRefused, require_at_most, shown
 from app.importing.numbers import Numbers, is_missing, notation_of, read_numbers
@@ -22,7 +22,7 @@ from app.importing.report import Kind, Report
 from app.importing.rows import RECALCULATE, TOTAL, reading_rows, require_calculated, too_many
 from app.importing.spreadsheet_text import unguarded
 from app.importing.table import Row, Table, text_of
-from app.importing.units import UNITS, VALUE_FIELDS, Floats, convert
+from app.importing.units import UNITS, VALUE_FIELDS, Floats, convert, tidy
 from app.importing.values import Reading, condition_unit, size_of, value_unit
 from app.importing.vocabulary import FEATURE_PREFIX, PACKED_FEATURES, unit_named
 
@@ -52,8 +52,12 @@ class Readings:
     kind: Kind = "readings"
     # Fields that are no numbers.
     extras: dict[str, Sequence[object]] = field(default_factory=dict)
-    # Whether a row is known by its time, and has no cycle.
+    # Its battery's settings, as each row has them.
+    settings: dict[str, Sequence[object]] = field(default_factory=dict)
+    # Whether a row is known by its time, and not by a cycle.
     dated: bool = False
+    # Whether the rows are a stretch of one vehicle's log, which other files go on with.
+    logged: bool = False
     # Whether a 0 is a cycle that had no discharge.
     zero_is_none: bool = False
     # Whether these are a raw log's own rows, of which `per_cycle` is to pick one a cycle.
@@ -99,7 +103,18 @@ class ColumnReader:
         readings.values = self._values()
         if "direction" in others:
             self._report.read(others["direction"].name, "direction")
+        self._read_dates(readings)
         self._read_conditions(readings)
+        self._read_settings(readings)
+        if "soc" in others:
+            socs = self._percentages(others["soc"], "soc_percent")
+            ranged = ~np.isnan(readings.values.get("range_km", np.nan * socs))
+            self._drop(
+                others["soc"], ranged & ~(socs > 0) & (not is_export(self._table)), "a percentage"
+            )
+            readings.conditions["soc_percent"] = np.where(ranged, socs, np.nan)
+        if "source" in others or self._options.source:
+            readings.extras["source"] = self._sources(others.get("source"))
         for name, column in self._layout.features.items():
             values = self._numbers(column).values
             if self._keep_optional(column, np.isnan(values), "a number"):
@@ -116,13 +131,57 @@ class ColumnReader:
     def cells(self, column: Column) -> list[object]:
         return self._cells[column.index]
 
-    def _read_conditions(self, readings: Readings) -> None:
+    def _read_dates(self, readings: Readings) -> None:
         others = self._layout.others
         if "timestamp" in others:
             readings.timestamps = self._timestamps(others["timestamp"], others.get("clock"))
+
+    def _read_conditions(self, readings: Readings) -> None:
+        others = self._layout.others
         for role, name in _CONDITIONS.items():
             if role in others and (values := self._condition(others[role], name)) is not None:
                 readings.conditions[name] = values
+
+    def _read_settings(self, readings: Readings) -> None:
+        """A rating counts only in the unit of the rows, which it would otherwise refuse."""
+        others = self._layout.others
+        if column := others.get("in_service"):
+            moments = self._moments(column)
+            if self._keep_optional(column, np.array([m is None for m in moments], bool), "a date"):
+                readings.settings["in_service_at"] = moments
+                self._report.read(column.name, "in_service_at")
+        if (column := others.get("rating")) and column.meaning.unit:
+            measure = UNITS[column.meaning.unit].field
+            clashing = {"capacity_ah": ("kwh", "kw"), "capacity_kwh": ("ah", "a")}.get(measure)
+            units = {name.rpartition("_")[2] for name in readings.values}
+            if clashing and not units.intersection(clashing):
+                ratings = convert(self._numbers(column).values, column.meaning.unit).tolist()
+                readings.settings[f"rated_{measure}"] = [r if r > 0 else None for r in ratings]
+                self._report.read(column.name, f"rated_{measure}", column.meaning.unit)
+
+    def _percentages(self, column: Column, name: str) -> Floats:
+        """NaN for what is none. A table's SOC columns may all hold fractions."""
+        socs = {
+            each.index: self._numbers(each).values
+            for role, each in self._layout.others.items()
+            if role.startswith("soc")
+        }
+        highest = np.fmax.reduce(np.concatenate(list(socs.values())), initial=0)
+        as_fraction = bool(column.name != name and 0 < highest <= 1)
+        self._report.read(column.name, name, "fraction" if as_fraction else "percent", as_fraction)
+        values = tidy(100 * socs[column.index]) if as_fraction else socs[column.index]
+        return np.where((values >= 0) & (values <= 100), values, np.nan)
+
+    def _sources(self, column: Column | None) -> list[object]:
+        if column is None:
+            return [self._options.source] * len(self._rows)
+        stated = [SOURCES.get(text_of(cell).lower()) for cell in self.cells(column)]
+        unknown = [
+            not (s or is_missing(c)) for s, c in zip(stated, self.cells(column), strict=True)
+        ]
+        self._drop(column, np.array(unknown, bool), "'bms' or 'test'")
+        self._report.read(column.name, "source")
+        return [source or self._options.source for source in stated]
 
     def _packed_features(self, column: Column) -> list[object]:
         def unpacked(cell: object) -> object:
@@ -161,23 +220,34 @@ class ColumnReader:
         size = size_of(column, self._options)
         return read_numbers(self._cells[column.index], column.name, self.notation, size)
 
-    def _batteries(self, column: Column) -> list[str] | None:
+    def _batteries(self, column: Column, guests: bool = False) -> list[str] | None:
+        """`guests` is for a charger's records, which may well name no vehicle."""
         names: dict[str, str] = {}
-        ids = []
+        ids: list[str] = []
         exact = is_export(self._table)
         for cell in self._cells[column.index]:
             text = cell if isinstance(cell, str) else "" if is_missing(cell) else text_of(cell)
             if text not in names:
-                names[text] = unguarded(text if exact else _tidy_id(text))
+                name = unguarded(text if exact else _tidy_id(text))
+                names[text] = self._table.id_prefix * name.isdecimal() + name
             ids.append(names[text])
         if not any(ids):
             return None
+        if is_merged(ids) and not self._table.indices("loadpoint"):
+            ids = list(accumulate(ids, lambda above, own: own or above, initial=""))[1:]
+            self._report.note(
+                "ids_filled_down",
+                f"Rows with no id in {shown(column.name)} belong to the vehicle named above them.",
+            )
+        if guests:
+            self._skip(np.array([not name for name in ids]), "it names no vehicle")
         nameless = np.array([not name or "\ufffd" in name for name in ids]) & self._usable
         if too_many(int(nameless.sum()), len(ids)):
             raise FileRefused(
                 f"Row {self._rows[nameless][0]} and {nameless.sum() - 1} more have no readable id "
                 f"in {shown(column.name)}. Fill it in on every row, or set `battery_column`.",
-                option="battery_column",
+                # With several names, reading none would make one battery of them.
+                option="battery_column" if len(set(ids) - {""}) == 1 else None,
                 candidates=[NONE],
             )
         self._drop(column, nameless, "a battery id")
@@ -213,9 +283,10 @@ class ColumnReader:
                 np.abs(numbers.values, out=numbers.values)
                 self._report.note("sign_dropped", f"{shown(column.name)} is negative throughout.")
             unit, assumed = self._value_unit(column, numbers)
-            values[UNITS[unit].field] = converted = convert(numbers.values, unit)
+            measure = "range_km" if column.meaning.role == "range" else UNITS[unit].field
+            values[measure] = converted = convert(numbers.values, unit)
             filled |= (converted >= 0) & np.isfinite(converted)
-            self._report.read(column.name, UNITS[unit].field, unit, assumed)
+            self._report.read(column.name, measure, unit, assumed)
         self._drop(self._layout.values[0], ~filled, "a number from 0")
         if (
             self._table.sheet
@@ -229,6 +300,8 @@ class ColumnReader:
         return values
 
     def _value_unit(self, column: Column, numbers: Numbers) -> Reading:
+        if column.meaning.role == "range":
+            return condition_unit(column, numbers, self._options)
         if is_export(self._table) and column.name in VALUE_FIELDS and not self._options.unit:
             return Reading(column.meaning.unit or "fraction")
         if stated := self._layout.others.get("unit"):
@@ -310,6 +383,12 @@ def _drop_derived_cycles(readings: Readings) -> None:
         derived = ~np.isnan(days)
     readings.cycles[derived] = np.nan
     readings.dated = bool(derived.any())
+
+
+def is_merged(ids: Sequence[str]) -> bool:
+    """Whether each name stands once, above its rows, as a spreadsheet saves merged cells."""
+    names = [name for name in ids if name]
+    return bool(ids and ids[0]) and len(set(names)) == len(names) <= len(ids) / 2
 
 
 def _tidy_id(text: str) -> str:

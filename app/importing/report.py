@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 MAX_LISTED_ROWS = 100
 
 Format = Literal["csv", "xlsx", "json", "jsonl", "xls", "ods", "parquet", "nda", "ndax", "zip"]
-Kind = Literal["readings", "charges", "samples"]
+Kind = Literal["readings", "charges", "samples", "register"]
 
 
 class ColumnRead(BaseModel):

@@ -42,6 +42,7 @@ def reading_rows(
     """The rows that may hold a reading, each as wide as the header. The report gets the rest."""
     width, least = len(table.names), _least_cells(table)
     value, direction = layout.values[0].index, layout.others.get("direction")
+    strict = table.separator and not table.ragged
     kept, misfits, first_misfit = 0, 0, (0, "")
     for number, cells in table.rows:
         length, reason = len(cells), None
@@ -53,7 +54,7 @@ def reading_rows(
             reason = "it repeats the header"
         elif _is_remark(cells, layout):
             reason = "it is a comment or total"
-        elif length < least or (length > width and table.separator and extent(cells) > width):
+        elif length < least or (length > width and strict and extent(cells) > width):
             comparison = "fewer" if length < least else "more"
             misfits, first_misfit = misfits + 1, first_misfit if misfits else (number, comparison)
             reason = f"it has {comparison} cells than the header"
@@ -110,7 +111,7 @@ def _require_same_table(
             f"Row {number} starts another table, with other headers. "
             "Put each table in a file of its own."
         )
-    if not options.cycle_column and not layout.others.keys() & {"cycle", "battery"}:
+    if not options.cycle_column and not layout.others.keys() & {"cycle", "battery", "soc_end"}:
         raise question(
             f"Row {number} repeats the header, so another battery may start there. "
             "If so, split the file; if not, its rows can be counted as one battery's cycles.",

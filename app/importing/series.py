@@ -31,6 +31,8 @@ class Series:
     readings: Readings
     indices: Indices
     cycles: Floats
+    # The names of the file and the sheet, where they gave the id. It may be stored under both.
+    named_after: tuple[str, str] | None = None
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -38,7 +40,17 @@ class Series:
     @property
     def counted(self) -> bool:
         """Whether the cycles are only the rows' order."""
-        return self.readings.cycles is None and not self.readings.dated
+        readings = self.readings
+        return readings.cycles is None and not readings.dated and readings.kind == "readings"
+
+    def settings(self) -> dict[str, Any]:
+        """What its rows say of the battery itself."""
+        rows = self.indices.tolist()
+        stated = {
+            name: next((column[row] for row in rows if column[row] is not None), None)
+            for name, column in self.readings.settings.items()
+        }
+        return {name: value for name, value in stated.items() if value is not None}
 
     def values(self) -> Floats:
         columns = [values[self.indices] for values in self.readings.values.values()]
@@ -75,6 +87,12 @@ class Series:
 def series_of(
     battery_id: str, readings: Readings, indices: Indices, options: ReadOptions, report: Report
 ) -> Series:
+    if readings.kind == "register":
+        indices = indices[readings.usable[indices]]
+        if len(indices) > 1:
+            rows = " and ".join(map(str, readings.rows[indices[:2]]))
+            raise FileRefused(f"{shown(battery_id)} is in rows {rows}. List each vehicle once.")
+        return Series(battery_id, readings, indices, np.full(len(indices), np.nan))
     if readings.dated:
         indices = indices[readings.usable[indices]]
         moments = readings.timestamps or []

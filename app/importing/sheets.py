@@ -19,12 +19,13 @@ from app.importing.logs.charging import charging_kind, read_charging
 from app.importing.logs.clock import elapsed_column, read_seconds, with_date_order
 from app.importing.logs.cycler import RENUMBERED, LogReader, no_discharge
 from app.importing.logs.drives import read_readings
-from app.importing.logs.pivot import pivoted
 from app.importing.logs.recognition import Signals, log_signals
 from app.importing.numbers import is_number
 from app.importing.options import ReadOptions
 from app.importing.readings import ColumnReader, Readings, Sheet
+from app.importing.register import is_register, read_register
 from app.importing.report import Report
+from app.importing.roles import identified
 from app.importing.series import climbs
 from app.importing.table import Table, text_of
 from app.importing.units import Floats
@@ -35,9 +36,13 @@ def read_sheets(
     tables: Iterable[Table], options: ReadOptions, name: str, report: Report
 ) -> Iterator[Sheet]:
     """`name` is the file's, which may hold its date."""
-    filled = [pivoted(table, options) for table in tables if table.names]
+    filled = [identified(table, options) for table in tables if table.names]
     if not filled:
         raise FileRefused("The file is empty, or has no rows of numbers. Check that it was saved.")
+    presets = {name: value for table in filled for name, value in table.presets.items()}
+    options = options.model_copy(
+        update={name: value for name, value in presets.items() if getattr(options, name) is None}
+    )
     logs = [table for table in filled if _is_log(table, options)]
     # A cycler saves one cell's cycles, steps and records as sheets. The first say it all.
     summaries = [table for table in filled if logs and table not in logs and _is_summary(table)]
@@ -51,6 +56,7 @@ def read_sheets(
             for table in filled
             if has_value_column(table, options) or charging_kind(table, options)
         ]
+        or [table for table in filled if is_register(table, options)]
     )
     usable = [table for table in usable if table.sample] or usable or filled
     if len({frozenset(map(meaning_of, table.names)) - {None} for table in usable}) > 1:
@@ -60,7 +66,9 @@ def read_sheets(
         report.note("sheets_ignored", f"{cause} {listed(passed_over)}.")
     for table in _joined(usable) if logs and not summaries else usable:
         signals = _is_log(table, options)
-        if signals and not (options.per_cycle and has_value_column(table, options)):
+        if not signals and is_register(table, options):
+            yield read_register(table, options, report)
+        elif signals and not (options.per_cycle and has_value_column(table, options)):
             yield LogReader(table, signals, options, report).read()
         elif not signals and (kind := charging_kind(table, options)):
             yield read_charging(table, kind, options, name, report)
@@ -123,7 +131,7 @@ def _usable_values(readings: Readings) -> Floats:
 
 
 def _is_log(table: Table, options: ReadOptions) -> Signals | None:
-    return None if options.kind in ("charges", "samples") else log_signals(table, options)
+    return log_signals(table, options) if options.kind in (None, "readings") else None
 
 
 def _is_summary(table: Table) -> bool:

@@ -28,7 +28,12 @@ _POWER = {"kW": "kw", "W": "w|watts?"}
 _ENERGY = {"kWh": "kwh", "Wh": "wh"}
 _CHARGE = {"mAh": "mah|mamphr", "Ah": "ah|amphr"}
 _PERCENT = {"percent": "%|percent|pct"}
+_DISTANCE = {"km": "km", "mi": "mi|miles"}
 
+_IN_SERVICE = (
+    "(inservice|service(start|entry)|firstregist(ered|ration)|registered|registrationdate)"
+)
+_RATED = "(rated|rating|nominal|original|design|nameplate)"
 _PACK = "(bms|hv|ev|dc|pack|battery|batt|cell)*"
 _SOC = (
     f"{_PACK}(soc|stateofcharge|(?<=battery)(level)?|ladestand|ladezustand|etatdecharge|laadstatus)"
@@ -62,20 +67,32 @@ _PATTERNS: list[tuple[str, str, dict[str, str]]] = [
     ("counter", "(?=m?amphr$)|ahstep|stepcapacity|qchargedischarge", _CHARGE),
     ("net_counter", "ah|qqo|netcapacity|ahbal|ahaccu", _CHARGE),
     ("speed", "(vehicle|gps)?speed(obd)?(kmh|kph|mph|ms|meterssecond)?", {}),
-    ("soc_start", f"{_SOC}(at|de|di)?{_START}|{_START}({_SOC}|(?=%))", _PERCENT),
-    ("soc_end", f"{_SOC}(at|de|di)?{_END}|{_END}({_SOC}|(?=%))", _PERCENT),
+    ("soc_start", f"{_SOC}(at|de|di)?{_START}|{_START}({_SOC}|(?=%))|%{_START}", _PERCENT),
+    ("soc_end", f"{_SOC}(at|de|di)?{_END}|{_END}({_SOC}|(?=%))|%{_END}", _PERCENT),
     ("soc", f"{_SOC}(bms)?", _PERCENT),
     ("soc", f"(usable|display){_SOC}|{_SOC}display", _PERCENT),
-    ("started", f"(charge|charging|session)?{_START}{_WHEN}|created|cree|erstellt", {}),
-    ("ended", f"(charge|charging|session)?{_END}{_WHEN}|termine|beendet", {}),
+    ("started", f"(charge|charging|session)?{_START}{_WHEN}|created", {}),
+    ("ended", f"(charge|charging|session)?{_END}{_WHEN}", {}),
     ("energy", f"{_SIDE}{_TAKEN}(energy|energie|energia|(?=k?wh)){_TAKEN}{_SIDE}", _ENERGY),
-    ("energy", f"{_TAKEN}(kwh|energy(used|consumed))|kwh{_TAKEN}", _ENERGY),
+    ("energy", f"{_TAKEN}(kwh|energy(used|consumed))|kwh({_TAKEN}|used)", _ENERGY),
     ("charge", f"{_TAKEN}(capacity)?(?=m?ah$)", _CHARGE),
     ("power", f"{_PACK}(charger|charging|charge)?(power|leistung)", _POWER),
     ("meter", "meter", {}),
-    ("charger", "charger|(charger?|charging|current)type", {}),
-    ("loadpoint", "loadpoint|chargingpoint|ladepunkt|pointdecharge|laadpunt", {}),
+    ("charger", "charger|(charger?|charging|current)type|supercharger|fastcharger(present)?", {}),
+    ("loadpoint", "loadpoint|chargingpoint|ladepunkt", {}),
+    ("range", "(max|full|projected)+(rated|ideal)?range|rangeat(full|100%?)", _DISTANCE),
+    ("range", "(rated|ideal|displayed)?(battery)?range", _DISTANCE),
+    ("source", "source", {}),
+    ("fleet", "fleet(name)?|flotte", {}),
+    ("in_service", f"(date)?{_IN_SERVICE}(at|on|since|from|date)?", {}),
+    ("rating", f"{_RATED}{_PACK}(usable)?(capacity)?|capacity(when)?new", _ENERGY | _CHARGE),
+    ("rating", "(battery|pack)size", _ENERGY),
 ]
+_METERS = {
+    # TeslaMate, Geotab and Tesla name theirs.
+    "pack": r"battery|pack|^chargeenergyadded|^dcchargingenergyin",
+    "plug": r"grid|plug|wall|charger|^chargeenergyused|^energyconsumedkwh$|^acchargingenergyin",
+}
 _LONGEST_HEADER = 80
 _RESTS = ("r", "rest", "pause", "pau", "ocv", "idle", "搁置", "静置")
 
@@ -93,6 +110,12 @@ def _signal_of(text: str) -> Meaning | None:
             if text and re.fullmatch(f"(?:{stem})(?:{spellings})", text):
                 return Meaning(role, rank, unit)
     return None
+
+
+def meter_in(header: str) -> str | None:
+    return next(
+        (meter for meter, words in _METERS.items() if re.search(words, squash(header))), None
+    )
 
 
 @lru_cache(maxsize=256)

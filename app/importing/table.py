@@ -2,17 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from itertools import chain, islice, pairwise, zip_longest
 
 from app import limits
+from app.importing.dates import is_moment
 from app.importing.errors import require_at_most
 from app.importing.numbers import Notation, is_missing, is_number, notation_of
 from app.importing.options import ReadOptions
 from app.importing.signals import signal_of
-from app.importing.vocabulary import meaning_of, squash, unit_named
+from app.importing.vocabulary import UNKNOWN, Meaning, meaning_of, squash, unit_named
 
 HEAD_ROWS = 300
 _SCALED_SIGNALS = ("current", "time", "power")
@@ -41,6 +42,37 @@ class Table:
     title: str = ""
     # Whether rows of steps and records were nested under these, and left out.
     layered: bool = False
+    # By column: what an option, a known layout or the cells say of it, over what its header does.
+    roles: Mapping[int, Meaning] = field(default_factory=dict)
+    # Options that its layout fixes.
+    presets: Mapping[str, str] = field(default_factory=dict)
+    id_prefix: str = ""
+    # Whether cells beyond the header's are to be expected.
+    ragged: bool = False
+    # The signals of a long table that have no column.
+    unread: Sequence[str] = ()
+
+    def known(self, column: int) -> Meaning | None:
+        """Its role in a table of readings."""
+        return self.roles.get(column) or meaning_of(self.names[column])
+
+    def signal(self, column: int) -> Meaning | None:
+        """Its role in a log. A date may also be a charge's start or end."""
+        role = self.roles.get(column)
+        return role if role and role.role != "timestamp" else signal_of(self.names[column])
+
+    def meaning(self, column: int) -> Meaning:
+        return self.known(column) or self.signal(column) or UNKNOWN
+
+    def indices(self, role: str) -> list[int]:
+        """The columns that may have a role, the likeliest first."""
+        ranks = {
+            column: meaning.rank
+            for column in range(len(self.names))
+            for meaning in (self.signal(column), self.known(column))
+            if meaning and meaning.role == role
+        }
+        return sorted(ranks, key=ranks.__getitem__)
 
     @cached_property
     def likely_notation(self) -> Notation:
@@ -91,10 +123,14 @@ def table_of(
     numeric = [any(map(is_number, cells)) for cells in grid]
     widths = Counter(extent(cells) for cells, data in zip(grid, numeric, strict=True) if data)
     width = widths.most_common(1)[0][0] if widths else 0
+    above_data = [any(numeric[index + 1 : index + 3]) for index in range(len(grid))]
+    # A register may hold no number at all, and a long table may start with a signal of words.
+    if first := next((i for i, cells in enumerate(grid[:-1], 1) if extent(cells) > 1), 0):
+        above_data[first - 1] |= bool(roles_in(grid[first - 1]) & {"battery", "state"})
     scores = {
         index: score
         for index, cells in enumerate(grid)
-        if (score := _header_score(cells, width, any(numeric[index + 1 : index + 3]), options))
+        if (score := _header_score(cells, width, above_data[index], options))
     }
     names, start = [""] * width, 0
     header: Cells = ()
@@ -160,13 +196,18 @@ def _header_score(
     has_value = (
         "value" in roles
         or (not numbers and ({"current", "voltage"} <= roles or {"soc_start", "soc_end"} <= roles))
-        or any(text_of(cell).casefold() == wanted for cell in filled)
+        # In a long table, the option names a signal, which stands in rows of data.
+        or (any(text_of(cell).casefold() == wanted for cell in filled) and not _has_date(filled))
     )
-    if not has_value and (numbers or not above_numbers):
+    if not has_value and (numbers or not above_numbers or _has_date(filled)):
         return None
     if 2 * extent(cells) <= width and len(roles) < 2:
         return None
     return has_value, len(roles), above_numbers, len(filled)
+
+
+def _has_date(cells: Cells) -> bool:
+    return any(is_moment(cell, serials=False) for cell in cells)
 
 
 def _holds_units(cells: Cells) -> bool:

@@ -1,5 +1,6 @@
 """The unit of a column: told by option, stated in its header or cells, or judged by its size."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +19,11 @@ _LARGEST_LIKELY_AH = 700
 _LARGEST_BELIEVED_AH = 10_000
 _LARGEST_FRACTION = 2.0
 _LIKELY_SOH = (0.4, 1.35)
-_SMALL_ROLES = ("temperature", "energy", "charge", "current", "voltage", "power")
+_SMALL_ROLES = ("temperature", "range", "rating", "energy", "charge", "current", "voltage", "power")
 _FINE_UNITS = ("uA", "mA", "mV", "mAh", "W", "Wh")
 _DEFAULT_UNITS = {
     "odometer": "km",
+    "range": "km",
     "temperature": "°C",
     "throughput_ah": "Ah",
     "throughput_kwh": "kWh",
@@ -86,18 +88,20 @@ def value_unit(column: Column, numbers: Numbers, options: ReadOptions, report: R
 
 
 def condition_unit(column: Column, numbers: Numbers, options: ReadOptions) -> Reading:
-    """The unit of an odometer, temperature or throughput column."""
+    """The unit of an odometer, range, temperature or throughput column."""
     default = _DEFAULT_UNITS[column.meaning.role]
-    told = options.odometer_unit if column.meaning.role == "odometer" else None
-    unit = told or _stated(column, numbers, told)
+    told = options.odometer_unit if default == "km" else None
+    stated = column.meaning.unit if told and not numbers.units else _stated(column, numbers, told)
+    # Beside an odometer that needs the option, a range may state its own unit.
+    unit = (stated or told) if column.meaning.role == "range" else (told or stated)
     if unit and field_of(unit) == field_of(default):
         return Reading(unit)
-    if default == "km" and "mile" in column.name.lower():
-        doubt = f"{shown(column.name)} could be in miles or kilometres."
-        raise question(doubt, "odometer_unit", ["km", "mi"])
     if default == "km" and "traveleddistance" in squash(column.name):
         doubt = f"{shown(column.name)} could be in metres, as VSS has it, or in kilometres."
         raise question(doubt, "odometer_unit", ["m", "km"])
+    if default == "km" and not re.search("(k|ch)ilom|公里", squash(column.name)):
+        doubt = f"{shown(column.name)} could be in miles or kilometres."
+        raise question(doubt, "odometer_unit", ["km", "mi"])
     return Reading(default, assumed=True)
 
 

@@ -52,8 +52,7 @@ _WORDS = {
     "vehicle": "vehicle vin car van bus truck asset device plate licenseplate registration "
     "fahrzeug kennzeichen véhicule immatriculation vehículo matrícula 车辆 車両",
     "date": "date timestamp datetime datum zeitstempel zeitpunkt fecha horodatage дата 日期 "
-    "日付 日時 时间戳 날짜 일시 unix epoch dpt realtime measuredat recordedat "
-    "dateandtime absolutetime devicetime 绝对时间",
+    "日付 日時 时间戳 날짜 일시 unix epoch dpt realtime devicetime",
     "time": "time ts zeit uhrzeit heure hora ora data время 时间 時間 時刻 시간",
     "start": "start",
     "end": "end",
@@ -76,6 +75,9 @@ class Meaning(NamedTuple):
     unit: str | None = None
     kind: str = ""
 
+
+IGNORED = Meaning("ignored")
+UNKNOWN = Meaning("")
 
 # COVESA VSS signals whose names hold no unit, or words that mean other things elsewhere.
 _VSS_SIGNALS = {

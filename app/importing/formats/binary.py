@@ -6,7 +6,7 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Iterator
-from pathlib import Path
+from contextlib import nullcontext
 from tempfile import TemporaryDirectory
 
 from app import limits
@@ -20,6 +20,7 @@ from app.importing.report import Format
 from app.importing.table import Cells, Table, table_of
 
 _TIMEOUT_SECONDS = 600
+_EXTRAS = {"parquet": "parquet", "nda": "neware", "ndax": "neware"}
 # A pool of threads would count against the converter's memory, and gain nothing.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
@@ -43,12 +44,12 @@ def binary_tables(
 
 
 def _convert(content: bytes, kind: Format, allowance: int) -> bytes:
-    with TemporaryDirectory() as folder:
-        path = Path(folder, f"upload.{kind}")
-        path.write_bytes(content)
+    # Only Neware's library needs files. The others leave none behind, even after a kill.
+    with TemporaryDirectory() if _EXTRAS.get(kind) == "neware" else nullcontext("") as folder:
         try:
             result = subprocess.run(
-                [sys.executable, "-P", converter.__file__, path, str(allowance)],
+                [sys.executable, "-P", converter.__file__, kind, str(allowance)],
+                input=content,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
                 env=os.environ | _ONE_THREAD | {"TMPDIR": folder},
@@ -60,7 +61,7 @@ def _convert(content: bytes, kind: Format, allowance: int) -> bytes:
         case Outcome.DONE:
             return result.stdout
         case Outcome.NO_LIBRARY:
-            extra = "[neware]" if kind in ("nda", "ndax") else ""
+            extra = f"[{_EXTRAS[kind]}]" if kind in _EXTRAS else ""
             raise FileRefused(
                 f"This service lacks the library that reads .{kind} files. "
                 f"Export the file as CSV or xlsx, or install fadecast{extra}."

@@ -1,4 +1,4 @@
-"""Turns a binary file into rows, in a process of its own: `converter.py FILE BYTES`.
+"""Turns a binary file into rows, in a process of its own: `converter.py FORMAT BYTES <FILE`.
 
 The libraries are large, and a small file can make them ask for gigabytes. Here their memory is
 capped, and is given back when the file has been read.
@@ -7,6 +7,7 @@ Standard output gets pickles: a sheet's `(title, visible)`, then lists of its ro
 is one of `Outcome`.
 """
 
+import io
 import pickle
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,6 +15,7 @@ from contextlib import suppress
 from enum import IntEnum
 from itertools import islice
 from pathlib import Path
+from tempfile import gettempdir
 
 Sheet = tuple[str | None, bool, Iterable[Sequence[object]]]
 
@@ -28,10 +30,10 @@ class Outcome(IntEnum):
     NO_LIBRARY = 4
 
 
-def _workbook(path: Path) -> Iterator[Sheet]:
+def _workbook(content: bytes, _kind: str) -> Iterator[Sheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    book = CalamineWorkbook.from_path(path)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     for about in book.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet:
             sheet = book.get_sheet_by_name(about.name)
@@ -39,7 +41,7 @@ def _workbook(path: Path) -> Iterator[Sheet]:
             yield about.name, about.visible == SheetVisibleEnum.Visible, rows
 
 
-def _parquet(path: Path) -> Iterator[Sheet]:
+def _parquet(content: bytes, _kind: str) -> Iterator[Sheet]:
     import pyarrow.parquet
 
     def rows() -> Iterator[Sequence[object]]:
@@ -57,45 +59,47 @@ def _parquet(path: Path) -> Iterator[Sheet]:
         plain = types.is_integer(kind) or types.is_float64(kind) or types.is_binary(kind)
         return list((column if plain else column.cast(pyarrow.string())).to_pylist())
 
-    file = pyarrow.parquet.ParquetFile(path, pre_buffer=False)
+    file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content), pre_buffer=False)
     yield None, True, rows()
 
 
-def _neware(path: Path) -> Iterator[Sheet]:
+def _neware(content: bytes, kind: str) -> Iterator[Sheet]:
     import NewareNDA
 
     def rows() -> Iterator[Sequence[object]]:
         yield list(records.columns)
         yield from records.astype({"Timestamp": str}).itertuples(index=False, name=None)
 
+    path = Path(gettempdir(), f"upload.{kind}")
+    path.write_bytes(content)
     records = NewareNDA.read(str(path), log_level="ERROR")
     yield None, True, rows()
 
 
 _READERS = {
-    ".xls": _workbook,
-    ".ods": _workbook,
-    ".parquet": _parquet,
-    ".nda": _neware,
-    ".ndax": _neware,
+    "xls": _workbook,
+    "ods": _workbook,
+    "parquet": _parquet,
+    "nda": _neware,
+    "ndax": _neware,
 }
 
 
-def _pickles(path: Path) -> Iterator[bytes]:
-    for title, visible, rows in _READERS[path.suffix](path):
+def _pickles(kind: str) -> Iterator[bytes]:
+    for title, visible, rows in _READERS[kind](sys.stdin.buffer.read(), kind):
         yield pickle.dumps((title, visible))
         remaining = iter(rows)
         while batch := list(islice(remaining, _BATCH_ROWS)):
             yield pickle.dumps(batch)
 
 
-def _convert(path: Path, allowance: int) -> Outcome:
+def _convert(kind: str, allowance: int) -> Outcome:
     with suppress(ImportError, ValueError):  # Not every system has the limit.
         import resource
 
         resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY_BYTES, _MEMORY_BYTES))
     try:
-        for part in _pickles(path):
+        for part in _pickles(kind):
             allowance -= sys.stdout.buffer.write(part)
             if allowance < 0:
                 return Outcome.TOO_LARGE
@@ -107,4 +111,4 @@ def _convert(path: Path, allowance: int) -> Outcome:
 
 
 if __name__ == "__main__":
-    sys.exit(_convert(Path(sys.argv[1]), int(sys.argv[2])))
+    sys.exit(_convert(sys.argv[1], int(sys.argv[2])))

@@ -8,8 +8,10 @@ from typing import Any
 
 from app import limits
 from app.importing.errors import FileRefused, listed, require_at_most, shown
+from app.importing.formats.ocpp import holds_meter_values, meter_values
 from app.importing.options import ReadOptions
 from app.importing.report import Report
+from app.importing.signals import signal_of
 from app.importing.table import HEAD_ROWS, Cells, Table, distinct, table_of
 from app.importing.vocabulary import FEATURE_PREFIX, meaning_of
 
@@ -27,9 +29,12 @@ def json_table(text: str, options: ReadOptions, report: Report) -> Table:
     try:
         documents = list(_documents(text))
         report.format = "json" if len(documents) == 1 else "jsonl"
-        if (grid := _grid(documents)) is not None:
+        if holds_meter_values(text):
+            records = meter_values(documents)
+        elif (grid := _grid(documents)) is not None:
             return table_of(enumerate(grid, 1), options)
-        records = [record for item in documents for record in _records(item, {}, options)]
+        else:
+            records = [record for item in documents for record in _records(item, {}, options)]
     except RecursionError:
         raise FileRefused(f"The JSON is nested too deeply. {_SHAPES}") from None
     keys = list(dict.fromkeys(key for record in records for key in record))
@@ -89,6 +94,8 @@ def _records(item: Any, inherited: Record, options: ReadOptions) -> Iterator[Rec
         key: value for key, value in plain.items() if _role(key, options) == "battery"
     }
     lists = [key for key, value in nested.items() if _holds_records(value)]
+    if {"started", "energy"} <= {signal.role for key in plain if (signal := signal_of(key))}:
+        lists = []  # A charge, with its periods or its tariffs.
     readings = [key for key in lists if _holds_value(nested[key][0], options)]
     if any(_role(key, options) == "value" for key in nested) and not readings:
         yield from _transposed(nested, inherited)

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app.importing.columns import Column, Layout, known_columns, signal_columns
-from app.importing.dates import is_moment, likely_order, read_moments, unix_seconds
+from app.importing.dates import dated_seconds, is_moment, likely_order
 from app.importing.errors import FileRefused, shown
 from app.importing.filenames import day_in
 from app.importing.numbers import Notation, Size, is_number, read_floats
@@ -95,13 +95,6 @@ def read_seconds(cells: Sequence[object], column: Column, notation: Notation) ->
         size: Size = "small" if scale > SCALES["min"] else "large"
         return read_floats(cells, column.name, notation, size) * scale
     return seconds
-
-
-def dated_seconds(cells: Sequence[object], order: str | None) -> Floats:
-    """Good for the time between rows even where the order of day and month is not known."""
-    order = order or likely_order(cells[:: len(cells) // 1000 + 1], "") or "mdy"
-    options = ReadOptions.model_validate({"date_order": order})
-    return unix_seconds(read_moments(cells, "", options, Report(format="csv")))
 
 
 def on_the_day(seconds: Floats, options: ReadOptions, name: str, report: Report) -> Floats:

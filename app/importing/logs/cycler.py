@@ -9,9 +9,9 @@ import numpy as np
 
 from app import limits
 from app.importing.columns import Column, Layout, layout_around
-from app.importing.dates import with_clocks
+from app.importing.dates import dated_seconds, with_clocks
 from app.importing.errors import FileRefused, question, require_at_most, shown
-from app.importing.logs.clock import dated_seconds, read_seconds, with_date_order
+from app.importing.logs.clock import read_seconds, with_date_order
 from app.importing.logs.discharges import (
     Counts,
     Discharges,

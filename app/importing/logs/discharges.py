@@ -110,18 +110,20 @@ def find_discharges(log: Log, sign: float, cumulative: bool | None = None) -> Di
     full = sizes.max() if passed is None else max(sizes.max(), _runs(flow, passed, ends).max())
     real = sizes > _NOISE_SHARE * full
     if counted is not None:
-        real &= counted > 0
+        real &= counted > _NOISE_SHARE * counted.max()
     if passed is not None and integrated is not None and _is_signed(log):
         returned = np.cumsum(np.where(flow > 0, passed, 0))
         share = (returned[last_rows] - returned[rows[firsts]]) / np.maximum(integrated, 1e-300)
         kept = np.where(share > _OFFSET_SHARE, 1 - share, 1)
         real &= kept > 0
         integrated, counted = integrated * kept, None if counted is None else counted * kept
+    # A test that is stopped logs a last row or two with no current, in the step that it was in.
+    stopped = log.step is not None and not _changes(log.step, log.length)[rows[-1] + 1 :].any()
     return Discharges(
         last_rows[real],
         None if counted is None else counted[real],
         None if integrated is None else integrated[real],
-        bool(real[-1] and discharging[-1] and not by_step),
+        bool(real[-1] and (discharging[-1] or stopped) and not by_step),
     )
 
 

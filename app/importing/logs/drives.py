@@ -10,6 +10,7 @@ import numpy as np
 
 from app.importing.columns import Column, is_export, known_columns, layout_of
 from app.importing.dates import unix_seconds
+from app.importing.dating import place_by_date
 from app.importing.errors import FileRefused, question, shown
 from app.importing.keys import require_clear_keys
 from app.importing.logs.clock import (
@@ -58,6 +59,8 @@ def read_readings(table: Table, options: ReadOptions, name: str, report: Report)
         readings = drive
         if elapsed:
             report.read(elapsed.name, "timestamp")
+    elif (options.cycle_column or "").lower() != NONE and not options.cumulative:
+        place_by_date(readings, options, report)
     return Sheet(table, layout, readings, options, row_count)
 
 
@@ -113,6 +116,9 @@ def _by_day(
     if usual_interval([seconds[rows] for rows in batteries]) > SHORTEST_CYCLE_SECONDS:
         return None
     values = np.fmax.reduce(list(readings.values.values()) or [np.zeros(len(seconds))])
+    if "soc_percent" in readings.conditions:  # A range falls all through a drive.
+        values = tidy(100 * values / readings.conditions.pop("soc_percent"))
+        readings.values = {"range_km": values}
     zone = ZoneInfo(options.timezone) if options.timezone else UTC
     if not readings.timestamps:
         seconds = on_the_day(seconds, options, name, report)
@@ -150,7 +156,10 @@ def _by_day(
         batteries=readings.batteries and [readings.batteries[row] for row in middles],
         timestamps=[datetime.fromtimestamp(round(seconds[row]), UTC) for row in middles],
         cycles=None,
+        extras={name: [own[row] for row in middles] for name, own in readings.extras.items()},
+        settings={name: [own[row] for row in middles] for name, own in readings.settings.items()},
         dated=True,
+        logged=True,
     )
 
 
