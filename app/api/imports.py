@@ -1,6 +1,7 @@
 """Files in."""
 
 import asyncio
+import os
 import shutil
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -18,8 +19,8 @@ from app.api.problems import problems
 from app.api.service import CanIngest, Running
 from app.services.core.errors import Invalid, invalid, shown
 from app.services.ingest.files import imports
-from app.services.ingest.files.imports import ImportReceipt
 from app.services.ingest.files.options import ImportOptions
+from app.services.ingest.files.receipt import ImportReceipt
 
 router = APIRouter(tags=["Files"])
 
@@ -56,8 +57,9 @@ _BODY: dict[str, Any] = {
 async def import_file(
     query: Annotated[ImportOptions, Query()], request: Request, service: Running, access: CanIngest
 ) -> ImportReceipt:
-    """Readings, a cycler's or a vehicle's log, charges or samples, as the raw body or as one
-    multipart file: CSV, TSV, xlsx, xls, ods, Parquet, JSON, JSON Lines, or a zip of them.
+    """Readings, a cycler's or a vehicle's log, charges, samples or a register of vehicles, as the
+    raw body or as one multipart file: CSV, TSV, xlsx, xls, ods, Parquet, JSON, JSON Lines, or a zip
+    of them. A register needs `admin`.
 
     A refused file stores nothing, and importing twice changes nothing. A file that can be read in
     two ways gets a 422 whose `option` names the parameter that settles it, and whose `candidates`
@@ -66,16 +68,30 @@ async def import_file(
     allow_body(request, limits.MAX_IMPORT_BYTES)
     is_form = request.headers.get("content-type", "").lower().startswith("multipart/form-data")
     # Uploads wait their turn on disk, so that memory holds one file however many arrive.
-    async with (_form if is_form else _raw)(request, query) as (file, options), service.import_turn:
-        # Sent as bytes to the process that reads it, the file would be in memory four times.
-        with NamedTemporaryFile(prefix="fadecast-import-") as copy:
-            await asyncio.to_thread(shutil.copyfileobj, file.file, copy)
-            copy.flush()
-            path = Path(copy.name)
-            receipt = await service.compute_import(imports.import_file, access, path, options)
-    if not options.dry_run:
+    # Sent as bytes to the process that reads it, the file would be in memory four times.
+    async with (
+        (_form if is_form else _raw)(request, query) as (file, options),
+        service.import_turn,
+        _on_disk(file) as path,
+    ):
+        receipt = await service.compute_import(imports.import_file, access, path, options)
+    if not options.dry_run and receipt.kind != "register":
         service.metrics.count_readings(receipt)
     return receipt
+
+
+@asynccontextmanager
+async def _on_disk(upload: UploadFile) -> AsyncIterator[Path]:
+    """Where the system allows, the path of a file that has no name, and so outlives no kill."""
+    descriptor = await asyncio.to_thread(upload.file.fileno)
+    upload.file.flush()
+    if (path := Path(f"/proc/{os.getpid()}/fd/{descriptor}")).exists():
+        yield path
+        return
+    with NamedTemporaryFile(prefix="fadecast-import-") as copy:
+        await asyncio.to_thread(shutil.copyfileobj, upload.file, copy)
+        copy.flush()
+        yield Path(copy.name)
 
 
 @asynccontextmanager
@@ -83,7 +99,7 @@ async def _raw(
     request: Request, query: ImportOptions
 ) -> AsyncIterator[tuple[UploadFile, ImportOptions]]:
     with SpooledTemporaryFile(limits.MIB) as spool:
-        file, lines = UploadFile(spool), False  # type: ignore[arg-type]
+        file, lines = UploadFile(spool, size=0), False  # type: ignore[arg-type]
         async for chunk in request.stream():
             await file.write(chunk)
             lines = lines or b"\n" in chunk or b"\r" in chunk
@@ -93,7 +109,7 @@ async def _raw(
         except Invalid as refusal:
             if (
                 lines
-                or not spool.tell()
+                or not file.size
                 or "urlencoded" not in request.headers.get("content-type", "")
             ):
                 raise
