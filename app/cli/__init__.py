@@ -7,7 +7,8 @@ import sys
 from collections.abc import Sequence
 
 from app import __version__
-from app.cli import backtest, backups, demo, digest, imports, keys, mqtt, serve, worker
+from app.cli import backtest, backups, demo, digest, forecast, imports, keys, mqtt, serve, worker
+from app.cli.output import drop_output
 
 COMMANDS = [
     serve,
@@ -16,6 +17,7 @@ COMMANDS = [
     digest,
     backups,
     imports,
+    forecast,
     mqtt,
     backtest,
     demo,
@@ -37,6 +39,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     arguments = parser.parse_args(argv)
     try:
         arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        drop_output()
     except KeyboardInterrupt:
         sys.exit(130)
 

@@ -12,7 +12,7 @@ def add_flag(parser: Any, name: str, field: FieldInfo) -> None:
         parser.add_argument(_flag(name), action="store_true", help=field.description)
         return
     choices = _choices(field.annotation)
-    metavar = None if choices else name.removesuffix("_per_cycle").rpartition("_")[2].upper()
+    metavar = None if choices else _noun(name).upper()
     parser.add_argument(_flag(name), choices=choices, metavar=metavar, help=field.description)
 
 
@@ -26,6 +26,10 @@ def with_flags(message: str, options: Collection[str]) -> str:
 def plain(text: str) -> str:
     """A file's text must not steer the terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def _noun(option: str) -> str:
+    return re.sub("_at$", "_date", option).removesuffix("_per_cycle").rpartition("_")[2]
 
 
 def _flag(option: str) -> str:

@@ -8,8 +8,11 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from app.cli import teslamate
 from app.cli.client import add_url_flag, service_client
 from app.cli.flags import add_flag, plain, with_flags
+from app.cli.import_account import account
+from app.cli.output import say
 from app.services.ingest.files.options import ImportOptions
 
 if TYPE_CHECKING:
@@ -17,18 +20,22 @@ if TYPE_CHECKING:
 
 _OPTIONS = {name: field for name, field in ImportOptions.model_fields.items() if name != "filename"}
 _CHUNK_BYTES = 2**18
-_LISTED = 5
 
 
 def register(commands: Any) -> None:
     parser = commands.add_parser(
         "import",
-        help="send files of readings, logs or charges to a running service",
-        description="Sends readings, cyclers' and vehicles' logs, or charges to a running service, "
-        "as text, workbooks, JSON, Parquet or a zip of them. Each file "
-        "is stored whole or not at all. The key, if one is needed, is FADECAST_API_KEY.",
+        help="send files, or a TeslaMate database's history, to a running service",
+        description="Sends readings, cyclers' and vehicles' logs, charges or a register of "
+        "vehicles to a running service, as text, workbooks, JSON, Parquet or a zip of them. Each "
+        "file is stored in one transaction. The key, if one is needed, is FADECAST_API_KEY.",
     )
-    parser.add_argument("files", nargs="+", metavar="FILE", help="`-` reads standard input")
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="`-` reads standard input, and postgresql://USER@HOST/teslamate that database",
+    )
     add_url_flag(parser)
     parser.add_argument("--json", action="store_true", help="print each reply as a line of JSON")
     for name, field in _OPTIONS.items():
@@ -40,7 +47,7 @@ def _run(arguments: argparse.Namespace) -> None:
     import httpx
     from socksio import SOCKSError  # which httpx lets through as it is
 
-    if missing := [path for path in arguments.files if path != "-" and not _is_file(path)]:
+    if missing := [path for path in arguments.files if not _can_be_sent(path)]:
         sys.exit(f"fadecast: {missing[0]} is not a file that can be read. Nothing was sent.")
     options = {name: value for name in _OPTIONS if (value := getattr(arguments, name))}
     refused = 0
@@ -48,7 +55,8 @@ def _run(arguments: argparse.Namespace) -> None:
         # A large file may wait behind others, and then takes as long as it takes.
         with service_client(arguments.url, reply_seconds=None) as client:
             for number, path in enumerate(arguments.files, 1):
-                title = plain(f"[{number}/{len(arguments.files)}] {path}")
+                name = "TeslaMate" if teslamate.is_database(path) else path
+                title = plain(f"[{number}/{len(arguments.files)}] {name}")
                 refused += not _show(title, _send(client, path, title, options), arguments.json)
     except (httpx.ProxyError, SOCKSError) as error:
         sys.exit(
@@ -63,7 +71,9 @@ def _run(arguments: argparse.Namespace) -> None:
         sys.exit(f"fadecast: {refused} of {len(arguments.files)} files refused.")
 
 
-def _is_file(path: str) -> bool:
+def _can_be_sent(path: str) -> bool:
+    if path == "-" or teslamate.is_database(path):
+        return True
     return os.access(path, os.R_OK) and not Path(path).is_dir()
 
 
@@ -72,6 +82,11 @@ def _send(
 ) -> "httpx.Response":
     from tqdm import tqdm
 
+    from app.importing.known_exports import TESLAMATE_PREFIX
+
+    if teslamate.is_database(path):
+        content = teslamate.charges_csv(path, options.get("id_prefix") or TESLAMATE_PREFIX)
+        return client.post("/v1/imports", params=options, content=content)
     size = Path(path).stat().st_size if path != "-" and Path(path).is_file() else None
     if path != "-":
         options = options | {"filename": plain(Path(path).name)}
@@ -100,44 +115,10 @@ def _show(title: str, reply: "httpx.Response", as_json: bool) -> bool:
     if reply.status_code == 401:
         sys.exit("fadecast: the service wants a valid key. Set FADECAST_API_KEY.")
     if as_json:
-        print(reply.text, flush=True)
+        say(reply.text)
     elif reply.is_success:
-        lines = (plain(line) for line in _account(reply.json()))
-        print(f"{title}: " + "\n  ".join(lines), flush=True)
+        say(account(title, reply.json(), _OPTIONS))
     else:
         detail = with_flags(reply.json()["detail"], _OPTIONS)
         print(f"{title}: refused. {detail}", file=sys.stderr, flush=True)
     return reply.is_success
-
-
-def _account(receipt: dict[str, Any]) -> Iterator[str]:
-    kind = receipt.get("kind", "readings")
-    stored = "would be stored" if receipt["dry_run"] else "stored"
-    yield (
-        f"{receipt['accepted']:,} {kind} {stored}, {receipt['duplicates']:,} duplicates, "
-        f"{receipt['skipped_count']:,} rows skipped"
-    )
-    for column in receipt["columns"]:
-        unit = f", in {column['unit']}" if column["unit"] else ""
-        assumed = " (assumed)" if column["assumed"] else ""
-        yield f"column {column['column']!r}: {column['field']}{unit}{assumed}"
-    for battery in receipt["batteries"][:_LISTED]:
-        ends = " to ".join(_reading(battery[end]) for end in ("first", "last"))
-        yield f"battery {battery['battery_id']!r}: {battery['readings']:,} {kind}, {ends}"
-    if receipt["battery_count"] > _LISTED:
-        yield f"and {receipt['battery_count'] - _LISTED:,} more batteries"
-    for row in receipt["skipped"][:_LISTED]:
-        sheet = f" of {row['sheet']!r}" if row["sheet"] else ""
-        yield f"skipped row {row['row']}{sheet}: {row['reason']}"
-    if receipt["skipped_count"] > _LISTED:
-        yield f"and {receipt['skipped_count'] - _LISTED:,} more rows; --json lists more of them"
-    for warning in receipt["warnings"]:
-        yield f"note: {with_flags(warning['message'], _OPTIONS)}"
-
-
-def _reading(observation: dict[str, Any]) -> str:
-    units = {"capacity_ah": " Ah", "capacity_kwh": " kWh", "soh_percent": "%", "soh": ""}
-    field = next((field for field in units if observation.get(field) is not None), None)
-    if field is None:  # a charge or a sample
-        return str(observation.get("started_at") or observation["timestamp"])
-    return f"{observation[field]:.6g}{units[field]}"
