@@ -1,7 +1,7 @@
 // Upload: choose a file, check how it was read, and only then store it.
 
-import { may, needs } from "../access.js";
-import { get, post } from "../api.js";
+import { access, may, needs } from "../access.js";
+import { Problem, get, getAll, post } from "../api.js";
 import { fill, h } from "../dom.js";
 import { loader } from "../loading.js";
 import { aside, button, card, field, form, heading, message, notice } from "../parts.js";
@@ -9,12 +9,18 @@ import { optionFields } from "./options.js";
 import { questionForm } from "./questions.js";
 import { preview, stored } from "./receipt.js";
 
-export async function uploadPage({ fleet }, pageSignal) {
+export async function uploadPage(_query, pageSignal) {
   if (!may("ingest")) return [heading("Upload readings"), needs("ingest", "Uploading")];
-  const options = optionFields(await get("openapi.json", {}, pageSignal), fleet);
+  // The address's fleet is not filled in: the file's batteries would all move there.
+  const [openapi, fleets] = await Promise.all([
+    get("openapi.json", {}, pageSignal),
+    may("read") && !access.battery_ids?.length ? getAll("v1/fleets", {}, pageSignal) : [],
+  ]);
+  const options = optionFields(openapi, fleets.map(({ fleet }) => fleet).filter(Boolean));
   const chooser = h("input", { type: "file", required: true });
   const result = h("div.stack", { tabindex: -1, "aria-live": "polite" });
   const load = loader(result, pageSignal);
+  let lastName;
 
   async function showPreview() {
     await load(dryRun);
@@ -22,10 +28,22 @@ export async function uploadPage({ fleet }, pageSignal) {
     result.firstElementChild.scrollIntoView({ block: "nearest" });
   }
 
-  function send(query, signal) {
+  /** A copy, so that what is imported is what was previewed. */
+  async function chosenFile() {
+    const [file] = chooser.files;
+    try {
+      return new File([await file.arrayBuffer()], file.name);
+    } catch {
+      // A browser may read a file only as it was when chosen.
+      chooser.value = "";
+      throw new Problem({ detail: `${file.name} has changed since you chose it. Choose it again.` });
+    }
+  }
+
+  function send(file, query, signal) {
     const body = new FormData();
-    body.append("file", chooser.files[0]);
-    return post("v1/imports", { ...options.values(), ...query }, body, signal);
+    body.append("file", file);
+    return post("v1/imports", query, body, signal);
   }
 
   /** For a button that its own result will replace: the focus must not be lost with it. */
@@ -36,8 +54,15 @@ export async function uploadPage({ fleet }, pageSignal) {
 
   async function dryRun(signal) {
     fill(result, aside("Reading the file…"));
+    const query = options.values();
+    const file = await chosenFile();
     try {
-      return preview(await send({ dry_run: true }, signal), () => step(store));
+      const receipt = await send(file, { ...query, dry_run: true }, signal);
+      options.offerColumns([
+        ...receipt.columns.map(({ column }) => column),
+        ...receipt.ignored_columns,
+      ]);
+      return preview(receipt, () => step(() => store(file, query)));
     } catch (problem) {
       if (problem.status === 409) return conflict(problem);
       if (problem.questions) return questionForm(problem.questions, answerAll);
@@ -45,19 +70,22 @@ export async function uploadPage({ fleet }, pageSignal) {
     }
   }
 
-  async function store() {
-    fill(result, aside("Storing the readings…"));
+  async function store(file, query) {
+    fill(result, aside("Storing…"));
     // No signal, and no changes meanwhile: the service would go on storing all the same.
     controls.inert = true;
     try {
-      return stored(await send({}), options.values().fleet);
+      const receipt = await send(file, query);
+      options.forgetFile();
+      chooser.value = "";
+      return stored(receipt, query.fleet.trim());
     } finally {
       controls.inert = false;
     }
   }
 
   function answerAll(answers) {
-    for (const pair of answers) options.set(...pair);
+    for (const pair of answers) options.answer(...pair);
     step(dryRun);
   }
 
@@ -70,7 +98,10 @@ export async function uploadPage({ fleet }, pageSignal) {
   }
 
   function take() {
-    options.forgetAnswers();
+    const name = chooser.files[0]?.name;
+    if (name === lastName) options.forgetAnswers();
+    else options.forgetFile();
+    lastName = name;
     if (chooser.files.length) showPreview();
     else load(() => aside("Choose a file."));
   }
@@ -88,7 +119,7 @@ export async function uploadPage({ fleet }, pageSignal) {
     field(
       "File",
       chooser,
-      "Or drop it here. A spreadsheet, CSV or log of readings or charges; one battery or many.",
+      "Or drop it here. A spreadsheet, CSV or log of readings or charges, or a register of vehicles.",
     ),
   );
   const controls = form(
