@@ -11,9 +11,9 @@ from app.importing.reader import read_file
 class Reader:
     """Reads text or bytes as battery `b`, and gives the outcome in plain values."""
 
-    def __call__(self, content, **options):
+    def __call__(self, content, name="b", **options):
         content = content.encode() if isinstance(content, str) else content
-        result = read_file(content, ReadOptions(**options), name="b")
+        result = read_file(content, ReadOptions(**options), name=name)
         self.report = result.report
         self.notes = {note.code for note in result.report.warnings}
         return {series.battery_id: list(series.observations()) for series in result.series}
@@ -21,6 +21,9 @@ class Reader:
     def field(self, name, content, **options):
         (observations,) = self(content, **options).values()
         return [observation.get(name) for observation in observations]
+
+    def columns(self):
+        return [(column.column, column.field) for column in self.report.columns]
 
     def refusal(self, content, **options):
         with pytest.raises(FileRefused) as caught:

@@ -1,11 +1,14 @@
 """`fadecast import`, against a real server."""
 
 import json
+import os
 import socket
+import subprocess
+import sys
 
 import pytest
 
-from tests.servers import run_command
+from tests.servers import ROOT, run_command
 
 
 @pytest.fixture
@@ -48,3 +51,30 @@ def test_charges_are_reported_by_their_times(run, tmp_path, name):
     path = tmp_path / f"{name}.csv"
     path.write_text("Date,SoC start (%),SoC end (%),Energy (kWh)\n2026-03-02,22,80,47.1\n")
     assert "1 charges, 2026-03-02T00:00:00" in run(path, "--meter", "plug").stdout
+
+
+def test_it_tells_what_it_changes_and_what_it_ignores(run, tmp_path, name):
+    path = tmp_path / f"{name}.csv"
+    path.write_text("date,soh,Driver\n2024-01-13,0.99,Kim\n")
+    first = run(path, "--fleet", name).stdout
+    assert f"new fleets: '{name}'\n  new batteries: '{name}'" in first
+    assert "ignored columns: 'Driver'" in first
+    path.write_text("date,soh\n2024-01-13,0.98\n")
+    second = run(path, "--in-service-at", "2021-05-01", "--on-conflict", "replace").stdout
+    assert "overwrites 1 stored rows" in second
+    assert f"changes in_service_at of '{name}' from null to \"2021-05-01T00:00:00Z\"" in second
+
+
+def test_every_file_is_sent_though_no_one_reads_the_output(
+    shared_servers, sqlite_client, tmp_path, name
+):
+    paths = [tmp_path / f"{name}-{number}.csv" for number in (1, 2)]
+    for path in paths:
+        path.write_text("soh\n0.9\n")
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "app", "import", "--url", shared_servers("sqlite").url, *paths]
+    result = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, cwd=ROOT)
+    os.close(writer)
+    assert (result.returncode, result.stderr) == (0, b"")
+    assert sqlite_client.get(f"/v1/batteries/{name}-2").status_code == 200

@@ -80,10 +80,20 @@ SAMPLE = {"timestamp": "2026-01-01T10:00:00Z", "soc_percent": 1, "power_kw": -7,
             {"cycle_source": "odometer", "km_per_cycle": 300},
             [READING, READING | {"timestamp": "2026-01-02T10:00:00Z", "soh": 0.89}],
         ),
+        (
+            "observations",
+            {"rated_range_km": 400},
+            [
+                READING,
+                READING | {"soh": 0.85, "source": "test"},
+                {"timestamp": READING["timestamp"], "range_km": 180, "soc_percent": 50},
+                {"timestamp": "2026-01-02T10:00:00Z", "range_km": 355},
+            ],
+        ),
         ("charges", {}, [CHARGE | {"energy_kwh": 40, "meter": "plug", "charger": "dc"}]),
         ("samples", {}, [SAMPLE]),
     ],
-    ids=["dated", "parked", "charges", "samples"],
+    ids=["dated", "parked", "sources", "charges", "samples"],
 )
 def test_an_export_restores_a_battery_whose_id_starts_with_a_space(
     sqlite_client, name, route, settings, rows

@@ -147,3 +147,9 @@ def test_heavy_readers_stay_out_of_the_process_that_imports():
     content = zipped({"a.parquet": parquet({"soh": [0.9]}), "b.xls": xls(ROWS)})
     result = subprocess.run([sys.executable, "-c", script], input=content, capture_output=True)
     assert (result.returncode, result.stdout.strip()) == (0, b"")
+
+
+def test_parquet_without_its_extra_names_it(read, monkeypatch, tmp_path):
+    (tmp_path / "pyarrow.py").write_text("raise ModuleNotFoundError('pyarrow')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert "install fadecast[parquet]" in str(read.refusal(b"PAR1\x15 and the rest"))
