@@ -27,11 +27,16 @@ def forecast(
 ) -> dict[str, Any]:
     """The reply in plain types, which cross between processes cheaply."""
     with read_battery(database, access, battery_id) as (connection, battery):
+        started = time.process_time()
         life = life_asked_for(connection, battery, query)
+        loading = time.process_time() - started
         fleet = fleet_facts(connection, access, life, query, battery.key)
-    started = time.process_time()
-    life.catch_up()
-    if life.worth_keeping and time.process_time() - started > _WORTH_SAVING_SECONDS:
+    started = time.process_time() - loading
+    if (
+        life.catch_up()
+        and life.worth_keeping
+        and time.process_time() - started > _WORTH_SAVING_SECONDS
+    ):
         _save_checkpoint(database, life)
     return reply_of(life, fleet, query)
 
