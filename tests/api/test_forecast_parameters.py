@@ -228,3 +228,24 @@ def test_a_vehicle_with_an_age_and_no_readings_gets_its_fleets_forecast(sqlite_c
     assert soh["estimate"] == pytest.approx(0.8417, abs=0.03)
     assert unread.forecast(eol_soh=0.95)["status"] == "ok"
     assert unread.forecast(method="ai-pf")["status"] == "insufficient_data"
+
+
+@pytest.mark.parametrize(("rating", "shown"), [(750, "9.6%"), (75_000, "0.096%")])
+def test_a_rating_with_digits_too_many_is_questioned_and_not_forecast(
+    sqlite_client, name, rating, shown
+):
+    rows = [{"timestamp": NEW.timestamp() + 3e7 * n, "capacity_kwh": 73 - n} for n in range(1, 6)]
+    battery = Battery(sqlite_client, name, rows, **VAN, rated_capacity_kwh=rating)
+    forecast = battery.forecast()
+    assert (forecast["status"], forecast["soh"]) == ("insufficient_data", None)
+    assert f"above {shown}, so there is no forecast. Is the rating" in str(forecast["warnings"])
+    succeeded(battery.patch(rated_capacity_kwh=75))
+    assert battery.forecast()["soh"]["estimate"] == pytest.approx(68 / 75, abs=0.01)
+
+
+def test_range_with_no_rating_is_named(sqlite_client, name):
+    rows = [{"timestamp": NEW.timestamp() + 3e7 * n, "range_km": 400 - 6 * n} for n in range(1, 6)]
+    battery = Battery(sqlite_client, name, rows, in_service_at=VAN["in_service_at"])
+    assert {"no_rated_range", "no_rated_capacity"} & codes(battery.forecast()) == {"no_rated_range"}
+    succeeded(battery.patch(rated_range_km=400))
+    assert "no_rated_range" not in codes(battery.forecast())

@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Literal, NamedTuple, Self
 
@@ -35,7 +35,8 @@ from app.storage import checkpoints, curves
 from app.storage.batteries import Battery
 from app.storage.checkpoints import Checkpoint
 
-_IMPLAUSIBLE_SOH = 0.025
+_PROGRESS_FORMAT = "progress 2"
+_IMPLAUSIBLE_SOH = 0.2  # twice what a rating with one digit too many gives
 
 
 class _Progress(NamedTuple):
@@ -44,24 +45,26 @@ class _Progress(NamedTuple):
     readings: int = 0
     checksum: int = 0
     watermark: Watermark | None = None
+    highest_soh: float = 0.0
 
     def after(self, readings: Readings, watermark: Watermark | None = None) -> Self:
         # Row by row, so that the sum is the same however the readings were batched.
         table = np.column_stack([each for each in vars(readings).values() if each is not None])
         checksum = zlib.crc32(table.tobytes(), self.checksum)
-        return type(self)(self.readings + len(readings), checksum, watermark)
+        highest = float(np.max(readings.soh, initial=self.highest_soh))
+        return type(self)(self.readings + len(readings), checksum, watermark, highest)
 
     def dumps(self) -> bytes:
-        return pack("progress", {"json": np.frombuffer(json.dumps(self).encode(), np.uint8)})
+        return pack(_PROGRESS_FORMAT, {"json": np.frombuffer(json.dumps(self).encode(), np.uint8)})
 
     @classmethod
     def of(cls, saved: Checkpoint | None) -> Self:
         try:
-            packed = unpack("progress", (saved and saved.progress) or b"")["json"]
+            packed = unpack(_PROGRESS_FORMAT, (saved and saved.progress) or b"")["json"]
         except CheckpointError:
             return cls()
-        count, checksum, watermark = json.loads(packed.tobytes())
-        return cls(count, checksum, watermark and Watermark.from_json(watermark))
+        count, checksum, watermark, highest = json.loads(packed.tobytes())
+        return cls(count, checksum, watermark and Watermark.from_json(watermark), highest)
 
 
 class _Loaded(NamedTuple):
@@ -149,7 +152,16 @@ class TrackedLife:
         """A vehicle with an age and no readings is taken for one of its fleet or type."""
         if self._present and not self.tracker.count and self.method == DEFAULT_METHOD:
             return predict_unread(self.profile, start_of(today()) / 3600, siblings)
-        return self.tracker.predict(siblings, raw=raw)
+        return None if self._is_implausible else self.tracker.predict(siblings, raw=raw)
+
+    def curve(self) -> FadeCurve | None:
+        """What it tells its fleet."""
+        return None if self._is_implausible else self.tracker.curve()
+
+    @property
+    def _is_implausible(self) -> bool:
+        """No pack enters service so worn: its unit or rating is wrong."""
+        return self.tracker.count > 0 and self._progress.highest_soh < _IMPLAUSIBLE_SOH
 
     def heavier_source(self, prediction: Prediction | None) -> Literal["reported", "charges"]:
         if prediction is None or not prediction.sources:
@@ -170,29 +182,46 @@ class TrackedLife:
 
     def cautions(self, prediction: Prediction | None, eol_soh: float) -> list[ForecastWarning]:
         """The prediction's warnings, and those about how the readings were repaired and scaled."""
-        cleaned, profile = self._cleaned, self.profile
         silent = [self.hearing.caution()] if self.hearing and self.hearing.silent else []
         if prediction is None:
-            message = (
-                f"A forecast needs {MIN_READINGS} readings that agree, "
-                f"and this life has {self.tracker.count} in all."
+            return [self._why_none(), *self._cleaned.cautions, *silent]
+        found = [*prediction.cautions(eol_soh), *self._cleaned.cautions, *silent]
+        return [*found, *self._missing_ratings(prediction)]
+
+    def _why_none(self) -> ForecastWarning:
+        if self._is_implausible:
+            return ForecastWarning(
+                "implausible_soh",
+                f"SOH has never been above {100 * self._progress.highest_soh:.2g}%, so there is no "
+                "forecast. Is the rating right? One in mAh or Wh would do that, and so would a "
+                "fraction sent as `soh_percent`.",
             )
-            return [ForecastWarning("few_readings", message), *cleaned.cautions, *silent]
-        found = [*prediction.cautions(eol_soh), *cleaned.cautions, *silent]
-        if cleaned.reference and not profile.anchored:
+        return ForecastWarning(
+            "few_readings",
+            f"A forecast needs {MIN_READINGS} readings that agree, "
+            f"and this life has {self.tracker.count} in all.",
+        )
+
+    def _missing_ratings(self, prediction: Prediction) -> Iterator[ForecastWarning]:
+        profile, reference = self.profile, self._cleaned.reference
+        inferred = ""
+        if any(
+            view.source in profile.unrated and view.offset > 0.001 for view in prediction.sources
+        ):
+            inferred = ", and what it had lost by then is inferred from its age"
+        if reference and (profile.unrated - {"range"} or not profile.anchored):
             measure = "capacity_ah" if profile.capacity_ah else "capacity_kwh"
-            message = (
-                f"No rated capacity is set, so the early level of {cleaned.reference:.6g} "
-                f"{CAPACITY_UNITS[measure]} is the reference for SOH 1.0. Set `rated_{measure}`."
+            yield ForecastWarning(
+                "no_rated_capacity",
+                f"No rated capacity is set, so the early level of {reference:.6g} "
+                f"{CAPACITY_UNITS[measure]} is the reference{inferred}. Set `rated_{measure}`.",
             )
-            found.append(ForecastWarning("no_rated_capacity", message))
-        if prediction.past()[1].max() < _IMPLAUSIBLE_SOH:
-            message = (
-                "SOH has always been near 0. A rated capacity in mAh or Wh would do that, "
-                "and so would a fraction sent as `soh_percent`."
+        if "range" in profile.unrated:
+            yield ForecastWarning(
+                "no_rated_range",
+                f"No rated range is set, so the early range is the reference{inferred}. "
+                "Set `rated_range_km`.",
             )
-            found.append(ForecastWarning("implausible_soh", message))
-        return found
 
 
 def siblings_of(connection: Connection, battery: Battery) -> Siblings:
