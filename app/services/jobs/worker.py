@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from app.services.alerts import watching
+from app.services.core.fields import SECONDS_PER_DAY
 from app.services.forecasts.stored import Derivation, Derived
 from app.services.ingest.charges import segmentation
 from app.services.settings import inheritance
@@ -32,9 +33,10 @@ LEASE_SECONDS = 10.0
 RETRY_SECONDS = 300.0
 _IDLE_SECONDS, _LONG_IDLE_SECONDS = 0.1, 1.0
 _OUTAGE_SECONDS = 1.0
-_MAX_BATCH = 16
+_MAX_BATCH = 32
 _BATCH_SECONDS = 0.5
 _SWEEP_PATIENCE_SECONDS = 10.0
+_MOST_SECONDS_BETWEEN_EXPIRIES = 3600.0
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +64,8 @@ class Worker:
         self._database, self._stop = database, stop or threading.Event()
         # Growing from one, so that a battery that kills the process takes no others with it twice.
         self._batch = 1
-        self._swept_at = time.monotonic()
+        self._swept_at = self._expire_at = time.monotonic()
+        self._expired_up_to = 0
 
     def run(self) -> None:
         worked_at = time.monotonic()
@@ -113,7 +116,19 @@ class Worker:
         if quiet:
             with self._database.write(durable=False) as connection:
                 watching.wake(connection, quiet)
-        return bool(changed or taught or quiet)
+        return self._expire_samples() or bool(changed or taught or quiet)
+
+    def _expire_samples(self) -> bool:
+        """A silent vehicle has no refresh to drop them. Returns whether more are left."""
+        days, now = self._sample_retention_days, time.monotonic()
+        if days is None or now < self._expire_at:
+            return False
+        # Put off first, so that a failure is not repeated at once.
+        self._expire_at = now + min(days * SECONDS_PER_DAY / 10, _MOST_SECONDS_BETWEEN_EXPIRIES)
+        after, self._expired_up_to = self._expired_up_to, 0
+        if (reached := segmentation.expire(self._database, days, after)) is not None:
+            self._expire_at, self._expired_up_to = now, reached
+        return reached is not None
 
     def _refresh(self, keys: Sequence[int]) -> None:
         waiting, outcomes = list(keys), []
