@@ -138,7 +138,7 @@ def _settle_collisions(
     if not (cycles := replacements.shared_cycles(connection, key, life)):
         return
     if on_conflict == "error":
-        others = f" and {len(cycles) - 1:,} others" if len(cycles) > 1 else ""
+        others = f" and {len(cycles) - 1:,} more" if len(cycles) > 1 else ""
         raise Conflict(
             f"Lives {life - 1} and {life} both have a reading at cycle {cycles[0]:.12g}{others}, "
             "with no dates to tell them apart. Send on_conflict=ignore to keep the old pack's, or "

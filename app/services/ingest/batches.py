@@ -1,7 +1,8 @@
 """Readings in. Ingest only stores, and marks the battery pending in the same transaction."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
@@ -21,8 +22,9 @@ from app.services.ingest.observations.writer import (
     Reject,
     can_read,
 )
+from app.services.settings import inheritance
 from app.services.settings.battery import settings_of
-from app.services.settings.registry import admit, apply_settings, lock_or_create, merged
+from app.services.settings.registry import FarBehind, admit, apply_settings, lock_or_create, merged
 from app.storage import batteries, curves
 from app.storage.batteries import Battery
 from app.storage.database import Database
@@ -185,8 +187,7 @@ def store_each(
         else:
             by_battery[sent.battery_id].append((index, sent))
 
-    with database.write() as connection:
-        locked, created = lock_or_create(connection, access, by_battery)
+    with _locked(database, access, by_battery) as (connection, locked, created):
         writer = kind.writer(connection, on_conflict, reject, can_read(access))
         for battery in locked.values():
             try:
@@ -201,6 +202,22 @@ def store_each(
         batteries.remove(connection, empty)
     rejected.sort(key=lambda rejection: rejection.index)
     return Receipt(accepted=writer.accepted, duplicates=writer.duplicates, rejected=rejected)
+
+
+@contextmanager
+def _locked(
+    database: Database, access: Access, battery_ids: Collection[str]
+) -> Iterator[tuple[Connection, dict[str, Battery], set[str]]]:
+    """A transaction with `lock_or_create`'s result. A fleet's change is taken up beforehand."""
+    try:
+        with database.write() as connection:
+            yield connection, *lock_or_create(connection, access, battery_ids, briefly=True)
+    except FarBehind as found:
+        behind = found.battery_ids
+        while behind:
+            behind = inheritance.take_turn(database, behind)
+        with database.write() as connection:
+            yield connection, *lock_or_create(connection, access, battery_ids)
 
 
 def _parsed(

@@ -5,7 +5,8 @@ A member that is behind its fleet catches up when it is next used, or when a wor
 """
 
 import time
-from collections.abc import Iterator, Mapping
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import fields
@@ -49,17 +50,24 @@ def read_battery(
 
 
 def spread(database: Database, fleet: str, limit: int) -> None:
-    """Catches up some of the members that are behind, in one short transaction."""
+    """Catches up some of the members that are behind."""
+    with database.read() as connection:
+        behind = fleet_settings.members_behind(connection, fleet, limit)
+    if behind:
+        take_turn(database, behind)
+
+
+def take_turn(database: Database, battery_ids: Iterable[str]) -> list[str]:
+    """Catches batteries up for one short transaction, and returns those that it did not reach."""
     with database.write(durable=False) as connection:
-        behind, rewritten = fleet_settings.members_behind(connection, fleet, limit), 0
-        for battery in batteries.lock(connection, behind).values():
-            before = _cycle_settings(battery)
+        waiting, rewritten = deque(batteries.lock(connection, battery_ids).values()), 0
+        while waiting and rewritten < READINGS_A_TURN:
+            before = _cycle_settings(battery := waiting.popleft())
             catch_up(connection, battery)
             rewritten += battery.readings if _cycle_settings(battery) != before else 0
-            if rewritten >= READINGS_A_TURN:
-                break
     if database.is_sqlite and rewritten >= READINGS_A_TURN:
         time.sleep(_SQLITE_POLL_SECONDS)  # or the next turn would begin before a waiter saw the gap
+    return [battery.id for battery in waiting]
 
 
 def catch_up(connection: Connection, battery: Battery) -> None:

@@ -23,15 +23,23 @@ from app.storage import batteries, fleet_settings
 from app.storage.batteries import Battery
 
 
+class FarBehind(Exception):
+    def __init__(self, battery_ids: list[str]) -> None:
+        self.battery_ids = battery_ids
+
+
 def lock_or_create(
     connection: Connection,
     access: Access,
     battery_ids: Iterable[str],
     wanted: Mapping[str, Any] | None = None,
+    *,
+    briefly: bool = False,
 ) -> tuple[dict[str, Battery], set[str]]:
     """The batteries, locked and on their fleets' present settings, and the ids of the new ones.
 
-    The caller must `admit` each, once a new one has all its settings.
+    The caller must `admit` each, once a new one has all its settings. With `briefly`, it raises
+    `FarBehind` where catching them all up might keep other writers waiting.
     """
     if wanted:
         wanted = _with_fleet_named(connection, wanted)
@@ -46,7 +54,10 @@ def lock_or_create(
         return own
 
     locked, created = batteries.lock_or_create(connection, battery_ids, columns)
-    for battery in locked.values():
+    behind = [battery for battery in locked.values() if battery.behind]
+    if briefly and sum(each.readings for each in behind) > inheritance.READINGS_A_TURN:
+        raise FarBehind([battery.id for battery in behind])
+    for battery in behind:
         inheritance.catch_up(connection, battery)
     return locked, created
 

@@ -9,10 +9,13 @@ import pytest
 from app.services.batteries import read, write
 from app.services.core.access import FULL_ACCESS, Access
 from app.services.core.errors import Forbidden, Invalid, NotFound
+from app.services.fleets import settings as fleets
 from app.services.ingest.batches import store_all, store_each
+from app.services.settings import inheritance
 from app.services.settings.battery import OwnSettings
 from app.storage import batteries
 from app.storage.reach import Reach
+from tests.services.ingest.depot import START, on
 
 READING = {"cycle": 1, "soh": 0.9}
 ACME = Access(frozenset({"admin"}), reach=Reach(labels=(("customer", "acme"),)))
@@ -114,3 +117,29 @@ def test_batteries_deleted_under_a_batch_do_not_deadlock_it(database, monkeypatc
     with ThreadPoolExecutor(1) as pool:
         receipts = [store_each(database, FULL_ACCESS, rows), others[0].result()]
     assert [(each.accepted, each.duplicates) for each in receipts] == [(0, 2), (2, 0)]
+
+
+def test_a_fleet_change_rewrites_few_readings_in_any_one_transaction(database, monkeypatch):
+    names = [f"van-{number}" for number in range(7)]
+    history = [on(day, soh=0.9) for day in range(10)]
+    store_all(database, FULL_ACCESS, dict.fromkeys(names, history), settings={"fleet": "north"})
+    monkeypatch.setattr(inheritance, "READINGS_A_TURN", 20)
+    catch_up, write_, turns = inheritance.catch_up, database.write, []
+
+    def begin(**options):
+        turns.append(0)
+        return write_(**options)
+
+    def counted(connection, battery):
+        turns[-1] += battery.behind
+        catch_up(connection, battery)
+
+    monkeypatch.setattr(database, "write", begin)
+    monkeypatch.setattr(inheritance, "catch_up", counted)
+    fleets.change(
+        database, FULL_ACCESS, "north", {"defaults": {"in_service_at": START}}, merge=True
+    )
+    rows = [on(10, soh=0.9, battery_id=name) for name in names]
+    assert store_each(database, FULL_ACCESS, rows).accepted == 7
+    assert [count for count in turns if count] == [2, 2, 2, 1]
+    assert {stored(database, name).last_cycle for name in names} == {10}

@@ -43,12 +43,14 @@ class Sent(NamedTuple):
     provisional: bool = False
     """Whether later readings may change the scale of these."""
     service: ServiceStart = ServiceStart()
+    kinds: Floats | None = None
+    """Any numbers that differ between one source's kinds of value, such as SOH and capacity."""
 
     def only(self, rows: Mask) -> "Sent":
         future = None if self.future is None else self.future[rows]
-        return self._replace(
-            readings=self.readings[rows], counted=self.counted[rows], future=future
-        )
+        kinds = None if self.kinds is None else self.kinds[rows]
+        readings, counted = self.readings[rows], self.counted[rows]
+        return Sent(readings, counted, self.axis, future, self.provisional, self.service, kinds)
 
 
 class Checked(NamedTuple):
@@ -122,13 +124,14 @@ def _check_meters(sent: Sent) -> Checked:
     totals = np.where(np.isnan(as_sent), np.nan, totals)
 
     sources = _sources(readings)
-    order = np.lexsort([sources, totals[Meter.CLOCK], cycles])
+    kinds = np.zeros(len(readings)) if sent.kinds is None else sent.kinds
+    order = np.lexsort([kinds, sources, totals[Meter.CLOCK], cycles])
     set_aside = np.where(np.isnan(cycles), Fault.UNPLACED, 0).astype(np.int8)
     for source in np.unique(sources):
         own = order[(set_aside[order] == 0) & (sources[order] == source)]
         set_aside[own[_dropouts(totals[:, own], readings.soh[own])]] = Fault.ZERO
         own = own[set_aside[own] == 0]
-        set_aside[own] = _ties(cycles[own], totals[Meter.CLOCK, own], as_sent[Meter.CLOCK, own])
+        set_aside[own] = _ties(cycles[own], totals[Meter.CLOCK, own], kinds[own])
     order = order[set_aside[order] == 0]
     set_aside[order[_far_ahead(cycles[order], totals[:, order])]] = Fault.LEAP
     order = order[set_aside[order] == 0]
@@ -200,11 +203,11 @@ def _dropouts(totals: Floats, soh: Floats) -> Mask:
     return zeros
 
 
-def _ties(cycles: Floats, hours: Floats, sent_hours: Floats) -> Faults:
+def _ties(cycles: Floats, hours: Floats, kinds: Floats) -> Faults:
     """The fault of each of one source's readings that is on the cycle before, at no later time."""
     tied = (np.diff(cycles, prepend=-1) == 0) & ~(np.diff(hours, prepend=np.nan) > 0)
-    sent_together = np.diff(sent_hours, prepend=np.nan) == 0
-    return np.asarray(tied * np.where(sent_together, Fault.SAME_INSTANT, Fault.UNPLACED), np.int8)
+    together = (np.diff(hours, prepend=np.nan) == 0) & (np.diff(kinds, prepend=0) != 0)
+    return np.asarray(tied * np.where(together, Fault.SAME_INSTANT, Fault.UNPLACED), np.int8)
 
 
 def _far_ahead(cycles: Floats, totals: Floats) -> Mask:

@@ -94,7 +94,8 @@ class Columns:
             source=self._sources,
         )
         provisional = 0 < len(self._early_ranges) < EARLY_COUNT
-        return Sent(readings, counted, axis, self._future, provisional, self._service)
+        kinds = numbers["channel"]
+        return Sent(readings, counted, axis, self._future, provisional, self._service, kinds)
 
     def checked(self, until: float | None = None) -> tuple[Checked, float | None]:
         """Of a whole life, with the capacity that counts as SOH 1.0 if it has need of one."""

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from app.services.core.access import Access
 from app.services.core.changes import ROWS_AN_EVENT, overwritten, record_changed
 from app.services.core.errors import Conflict, NotFound, Refusal
-from app.services.core.fields import Input, to_moment, to_seconds
+from app.services.core.fields import Input, to_moment
 from app.services.core.lives import Lives
 from app.services.ingest.observations.rows import as_sent, overwrite_of, to_row
 from app.services.ingest.observations.schemas import Observation
@@ -99,13 +99,11 @@ def edit(
             )
         if reading.cycle in (None, old.cycle):  # it keeps its cycle, or goes on deriving one
             reading = reading.model_copy(update={"cycle": as_sent(old).get("cycle")})
-        # Only another date can move it to another pack.
-        life = old.life if to_seconds(reading.timestamp) in (None, old.timestamp) else None
-        new = to_row(Lives(connection, battery), reading, time.time(), life)
+        new = to_row(Lives(connection, battery), reading, time.time(), old)
         remove(connection, battery, [old])
         writer = ObservationWriter(connection, "error", refuse)
         readings = battery.readings
-        writer.add(battery, [(0, reading)], life)
+        writer.add(battery, [(0, reading)], old)
         if battery.readings == readings:
             raise Conflict("That would repeat another stored reading: delete this one instead.")
         writer.finish()

@@ -16,21 +16,24 @@ _OPTIONAL = ("soc_percent", *FIELDS)
 
 
 def to_row(
-    lives: Lives, sent: Observation, now: float, life: int | None = None
+    lives: Lives, sent: Observation, now: float, edited: StoredObservation | None = None
 ) -> StoredObservation:
-    """In the life that its date or cycle tells, unless `life` is given."""
+    """`edited` is the row whose place it takes. Only another date moves it to another life."""
     fields = vars(sent)  # several times quicker than a model's attributes
     timestamp, cycle, by_date = to_seconds(fields["timestamp"]), fields["cycle"], None
-    told = life or lives.life_of(timestamp, cycle)
+    kept = edited.life if edited and timestamp in (None, edited.timestamp) else None
+    life = kept or lives.life_of(timestamp, cycle)
     if derived := cycle is None:
-        cycle, by_date = lives.place(sent, timestamp, told)
-        if lives.replacements and not life:
-            told = lives.life_of(timestamp, cycle)
-            cycle, by_date = lives.place(sent, timestamp, told)
+        cycle, by_date = lives.place(sent, timestamp, life)
+        if lives.replacements and not kept:
+            life = lives.life_of(timestamp, cycle)
+            cycle, by_date = lives.place(sent, timestamp, life)
+        if edited and edited.by_date is not None and timestamp is not None:
+            by_date = bool(by_date)
     (measure, value), features = sent.reading(), fields["features"]
     return StoredObservation(
         lives.battery.key,
-        told,
+        life,
         abs(cycle),  # -0.0 passes for 0
         derived,
         measure,

@@ -54,11 +54,14 @@ class ObservationWriter:
         self._changed: dict[int, Battery] = {}
 
     def add(
-        self, battery: Battery, rows: Iterable[tuple[int, Observation]], life: int | None = None
+        self,
+        battery: Battery,
+        rows: Iterable[tuple[int, Observation]],
+        edited: StoredObservation | None = None,
     ) -> None:
         """Takes a locked battery's readings, each with its index, a block at a time.
 
-        They go to `life`, or else to the one that their dates and cycles tell.
+        `edited` is a row that has been removed for one of them to take its place.
         """
         lives, rows, now = Lives(self._connection, battery), iter(rows), time.time()
         names: set[str] | None = None
@@ -66,7 +69,7 @@ class ObservationWriter:
             by_life: dict[int, list[tuple[int, StoredObservation]]] = defaultdict(list)
             for position, (index, observation) in enumerate(block):
                 try:
-                    row = to_row(lives, observation, now, life)
+                    row = to_row(lives, observation, now, edited)
                     if row.measure in CAPACITY_UNITS:
                         _admit_capacity(lives, row, battery.readings + position, self._can_read)
                     if row.features:
