@@ -1,4 +1,4 @@
-"""Has the first release fill a database, and records its rows and its answers in `database.json`.
+"""Has the first release fill a database, and records its rows and its answers in `0001.json`.
 
 git worktree add ../first-release 0a1b16c
 python -m tests.storage.release.record ../first-release
@@ -17,7 +17,7 @@ from sqlalchemy import MetaData, create_engine, select
 from tests.api.histories import DAY, NEW_YEAR, Battery, fading, succeeded
 from tests.servers import FADECAST, Server, environment, scratch_database, settle
 
-RECORD = Path(__file__).with_name("database.json")
+RECORD = Path(__file__).with_name("0001.json")
 ADMIN_KEY = "a-key-of-the-first-release-0123456789"
 PATHS = [
     "/v1/batteries/cell",
