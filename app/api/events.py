@@ -3,7 +3,6 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
-from pydantic import Field
 
 from app.api.bodies import documented, read_model
 from app.api.problems import problems
@@ -21,13 +20,18 @@ from app.services.alerts.webhooks import (
 )
 from app.services.core import event_log
 from app.services.core.access import Grant
+from app.services.core.errors import Invalid, unknown
 from app.services.core.event_log import EventPage, EventQuery
-from app.services.core.fields import Name, Parameters
+from app.services.core.fields import Name
 from app.services.core.paging import PageQuery
 
 router = APIRouter(tags=["Events"])
 
 WebhookId = Annotated[Name, Path(description="The `id` that registering it gave.")]
+FormerId = Annotated[
+    Name,
+    Query(description="The id that it had.", openapi_examples={"van": {"value": "van-17"}}),
+]
 _HOOKS = {
     "A fleet's worn packs": {
         "url": "https://example.com/fadecast",
@@ -35,10 +39,6 @@ _HOOKS = {
         "fleet": "vans",
     }
 }
-
-
-class Erasure(Parameters):
-    battery_id: Name = Field(description="The id that the battery had.")
 
 
 class EventListing(EventQuery, Formatted):
@@ -63,10 +63,12 @@ def list_events(
     responses=problems(404, 409),
 )
 async def delete_events(
-    query: Annotated[Erasure, Query()], service: Running, access: CanAdminister
+    battery_id: FormerId, request: Request, service: Running, access: CanAdminister
 ) -> None:
     """For good, and only with a key that is not confined. The battery must be deleted first."""
-    await service.write(event_log.erase, access, query.battery_id)
+    if others := request.query_params.keys() - {"battery_id"}:  # a filter would not narrow it
+        raise Invalid(unknown(min(others), ()))
+    await service.write(event_log.erase, access, battery_id)
 
 
 @router.post(

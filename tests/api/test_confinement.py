@@ -204,6 +204,7 @@ def test_the_record_outlives_its_battery_until_it_is_erased(locked, holder, name
 
     succeeded(Battery(own, name, fading(3)).patch(seed=2))
     refused(own.delete(erase), 403, "confined")
+    refused(admin.delete(f"{erase}&type=silent"), 422, "`type` is unknown")
     succeeded(admin.delete(erase))
     assert messages(admin, battery_id=name) == [("changed", "seed")]
     assert len(succeeded(own.get(deliveries))["items"]) == 1
