@@ -124,8 +124,12 @@ def count_by_type(connection: Connection, since: float, before: float) -> dict[s
 
 
 def changes_to(connection: Connection, battery: Battery) -> Iterable[Row[Any]]:
-    """The corrections of a battery and of its fleet's settings, the oldest first."""
-    query = select(_c.battery_key, _c.at, _c.data).where(_changes_to(battery))
+    """The corrections of a battery and of its fleet's settings, the oldest first.
+
+    The handovers of earlier batteries with its id are among them, and so their deletions.
+    """
+    handovers = and_(_c.battery_id == battery.id, _c.handover.is_not(None))
+    query = select(_c.battery_key, _c.at, _c.data).where(or_(_changes_to(battery), handovers))
     return connection.execute(query.order_by(_c.at, _c.id))
 
 
