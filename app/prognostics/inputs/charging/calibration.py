@@ -233,7 +233,7 @@ def _cross_check(
         level @ free.covariance @ level.T + means @ means.T,
         np.array([np.median(soh[each][-9:]) for each in members]) if rating else None,
     )
-    best, dissents = tracks.judge(list(members), levels, deviation, ways)
+    best, dissents = tracks.judge(members, levels, deviation, ways)
     reasons, warnings = {}, []
     for track, gap, _, unwitnessed in dissents:
         dissenting |= (own := members[track])

@@ -12,7 +12,8 @@ from app.prognostics.inputs.charging.slope import ROUNDING_VARIANCE
 Flags = NDArray[np.bool_]
 
 AC_EFFICIENCY, DC_EFFICIENCY = 0.88, 0.94
-WAYS = [f"{kind}charges at the {at}" for at in ("pack", "plug") for kind in ("AC ", "DC ", "")]
+CHARGERS = ("AC ", "DC ", "")  # the last is of unknown kind
+WAYS = [f"{kind}charges at the {at}" for at in ("pack", "plug") for kind in CHARGERS]
 
 # Standard deviations of one charge's own errors.
 _SOC_POINTS = 0.5  # at each end: rounding to a whole percent (0.29), and the BMS's own error
@@ -61,7 +62,7 @@ class Charges(NamedTuple):
     @property
     def ways(self) -> NDArray[np.intp]:
         """Indices into `WAYS`."""
-        return 3 * self.at_plug + np.nan_to_num(self.dc, nan=2).astype(np.intp)
+        return len(CHARGERS) * self.at_plug + np.nan_to_num(self.dc, nan=2).astype(np.intp)
 
     @property
     def rise(self) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.prognostics.arrays import Floats
-from app.prognostics.inputs.charging.capacity import Flags
+from app.prognostics.inputs.charging.capacity import CHARGERS, Flags
 from app.prognostics.inputs.readings import MIN_READINGS
 
 Indices = NDArray[np.intp]
@@ -25,7 +25,7 @@ _CHANGE_A_YEAR = 0.04  # of the log capacity: both as a trend, and as a random w
 _ESTABLISHED, _PATIENCE, _MOST_TRACKS = 10, 12, 8
 _SAME_METER = 0.015
 _APART = 2.5  # deviations of one charge; the halves of a normal law are 1.6 apart
-_LARGEST_DROP = 0.15  # that one way of charging can vouch for alone
+_LARGEST_DROP = 0.15  # that one meter can vouch for alone
 _STRAGGLERS = 2
 # A broad prior for the SOH of a pack on the road: its mode, and its scales below and above.
 _USUAL_SOH, _BELOW, _ABOVE, _HIGHEST_SOH = 0.93, 0.1, 0.05, 1.02
@@ -106,44 +106,63 @@ class Dissent(NamedTuple):
     """Whether no charge that is used was made since it began."""
 
 
+class _Pairs:
+    """How the tracks stand to each other. Each matrix is from a row's track to a column's."""
+
+    def __init__(self, members: Flags, levels: Levels, deviation: Floats, ways: Indices) -> None:
+        self._members, self._deviation, self._soh = members, deviation, levels.soh
+        self.firsts = members.argmax(axis=1)
+        self._ways = ways[self.firsts]
+        self.gaps = levels.offsets - levels.offsets[:, None]
+        own = np.diag(levels.covariance)
+        allowed = SIGMAS * np.sqrt(own + own[:, None] - 2 * levels.covariance + _SAME_METER**2)
+        # Two tracks may also have shared out the noise of one meter between them.
+        noise = np.array([np.median(deviation[each]) for each in members])
+        one_way = self._ways == self._ways[:, None]
+        allowed = np.fmax(allowed, one_way * _APART * (noise + noise[:, None]) / 2)
+        self._agree = abs(self.gaps) <= allowed
+        self._largest_drop = _LARGEST_DROP + ~one_way * allowed
+
+    def unwitnessed(self, track: int, other: int) -> bool:
+        """Whether no track like this one went on, and showed no change, after the other began."""
+        first, members = self.firsts[other], self._members
+        through = self._agree[track] & (members[:, :first].sum(axis=1) > _STRAGGLERS)
+        through[track] = True
+        telling = SIGMAS * self._deviation[first:] < abs(self.gaps[track, other])
+        return np.count_nonzero(members[through, first:].any(axis=0) & telling) <= _STRAGGLERS
+
+    def compatible(self) -> Flags:
+        """Those that agree, and those of which one follows the other as after a real drop."""
+        drops = ~self._agree & (self.gaps < 0) & (self.firsts > self.firsts[:, None])
+        for before, after in np.argwhere(drops).tolist():
+            sound = self._soh is None or self._soh[before] <= _HIGHEST_SOH
+            drops[before, after] = sound and self.unwitnessed(before, after)
+        # One logger's fault spoils its AC and DC charges alike, but not a second meter's.
+        if len({way // len(CHARGERS) for way in self._ways[drops.any(axis=0)]}) < 2:
+            drops &= -self.gaps <= self._largest_drop
+        return np.asarray(self._agree | drops | drops.T)
+
+
 def judge(
-    tracks: list[Flags], levels: Levels, deviation: Floats, ways: Indices
+    members: Flags, levels: Levels, deviation: Floats, ways: Indices
 ) -> tuple[int, list[Dissent]]:
-    """The track whose group is likeliest, and the tracks outside that group."""
-    members = np.array(tracks)
-    firsts, lasts = members.argmax(axis=1), len(ways) - members[:, ::-1].argmax(axis=1)
-    gaps = levels.offsets - levels.offsets[:, None]
-    own = np.diag(levels.covariance)
-    allowed = SIGMAS * np.sqrt(own + own[:, None] - 2 * levels.covariance + _SAME_METER**2)
-    # Two tracks may also have shared out the noise of one meter between them.
-    noise = np.array([np.median(deviation[each]) for each in tracks])
-    one_way = ways[firsts] == ways[firsts, None]
-    allowed = np.fmax(allowed, one_way * _APART * (noise + noise[:, None]) / 2)
-    soh = np.full(len(tracks), _USUAL_SOH) if levels.soh is None else levels.soh
+    """The track whose group is likeliest, and the tracks outside that group.
 
-    def witnesses(anchor: int, other: int, span: slice) -> int:
-        """The charges in a span that agree with the anchor, and could have told the two apart."""
-        agreeing = members[abs(gaps[anchor]) <= allowed[anchor]].any(axis=0)
-        return np.count_nonzero((agreeing & (SIGMAS * deviation < abs(gaps[anchor, other])))[span])
-
-    def group(anchor: int) -> Flags:
-        agrees = abs(gaps[anchor]) <= allowed[anchor]
-        steps = np.zeros(len(tracks), bool)
-        for other in np.flatnonzero(~agrees):
-            lower = gaps[anchor, other] < 0
-            side = slice(firsts[other], None) if lower else slice(lasts[other])
-            in_turn = firsts[anchor] < firsts[other] if lower else lasts[other] < lasts[anchor]
-            sound = soh[anchor if lower else other] <= _HIGHEST_SOH
-            steps[other] = in_turn and sound and witnesses(anchor, other, side) <= _STRAGGLERS
-        confirmed = len(set(ways[firsts[steps]])) > 1
-        return np.asarray(agrees | steps & (confirmed | (abs(gaps[anchor]) <= _LARGEST_DROP)))
-
-    groups = np.array([group(anchor) for anchor in range(len(tracks))])
+    `members` has a row for each track, the longest first, and a column for each charge.
+    """
+    pairs, groups = _Pairs(members, levels, deviation, ways), np.eye(len(members), dtype=bool)
+    compatible = pairs.compatible()
+    for group in groups:
+        for other in range(len(members)):
+            group[other] = compatible[other, group].all()
+    sizes = groups * members.sum(axis=1)
+    soh = np.full(len(members), _USUAL_SOH) if levels.soh is None else levels.soh
     scores = (soh - _USUAL_SOH) / np.where(soh < _USUAL_SOH, _BELOW, _ABOVE)
-    odds = (groups @ members.sum(axis=1)) * (1 + scores**2 / 4) ** -2.5  # Student's t
-    best, dissents = int(odds.argmax()), []
-    for other in np.flatnonzero(~groups[best]).tolist():
-        unwitnessed = witnesses(best, other, slice(firsts[other], None)) <= _STRAGGLERS
-        chance = max(odds[other] / (odds[other] + odds[best]), _UNWITNESSED_CHANCE * unwitnessed)
-        dissents.append(Dissent(other, float(gaps[best, other]), float(chance), unwitnessed))
+    odds = sizes @ (1 + scores**2 / 4) ** -2.5  # Student's t
+    chosen = int(odds.argmax())
+    best, dissents = int(sizes[chosen].argmax()), []
+    for other in np.flatnonzero(~groups[chosen]).tolist():
+        unwitnessed = pairs.unwitnessed(best, other)
+        chance = max(odds[other] / (odds[other] + odds[chosen]), _UNWITNESSED_CHANCE * unwitnessed)
+        dissents.append(Dissent(other, float(pairs.gaps[best, other]), float(chance), unwitnessed))
     return best, dissents
