@@ -137,7 +137,7 @@ def test_retained_values_store_nothing_and_start_the_next_charge(dialect):
     assert store.observations == []
 
 
-def test_soh_is_stored_when_it_changes_and_once_a_day_while_the_vehicle_is_heard():
+def test_soh_is_stored_only_when_it_changes():
     store = Store("ovms")
     store.hear(f"{OVMS}/v/b/soh", 92)
     store.hear(f"{OVMS}/v/p/odometer", 1000)
@@ -147,7 +147,7 @@ def test_soh_is_stored_when_it_changes_and_once_a_day_while_the_vehicle_is_heard
         store.hear(f"{OVMS}/v/p/odometer", 1001 + hour, after=3601)
     store.hear(f"{OVMS}/v/b/soh", 91, after=9 * DAY, retained=True)
     readings = [(row["soh_percent"], row["odometer_km"]) for row in store.observations]
-    assert readings == [(92, 1000), (91, 1000), (91, 1024), (91, 1048)]
+    assert readings == [(92, 1000), (91, 1000)]
 
 
 def test_a_retained_soh_counts_only_after_a_day_of_not_changing():
