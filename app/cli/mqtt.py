@@ -40,9 +40,21 @@ def register(commands: Any) -> None:
         default=[],
         type=_root,
         help="the topics' start, down to the level that names the vehicle, as in ovms/anna/+; "
-        "may be repeated; default: the format's own",
+        "may be repeated; "
+        "default: FADECAST_MQTT_TOPIC, split at commas, or the format's own",
     )
-    parser.add_argument("--id-prefix", default="", help="put before each battery's id")
+    parser.add_argument(
+        "--meter",
+        type=_meter,
+        default=os.environ.get("FADECAST_MQTT_METER") or "pack",
+        help="pack, or plug if the vehicle counts its energy on the AC side, with the losses; "
+        "default: FADECAST_MQTT_METER, or pack",
+    )
+    parser.add_argument(
+        "--id-prefix",
+        default=os.environ.get("FADECAST_MQTT_ID_PREFIX", ""),
+        help="put before each battery's id; default: FADECAST_MQTT_ID_PREFIX",
+    )
     parser.add_argument(
         "--client-id", help="names the broker's session; default: derived from the other flags"
     )
@@ -53,10 +65,26 @@ def _root(text: str) -> str:
     root = text.removesuffix("/")
     misplaced = any("+" in level and level != "+" for level in root.split("/"))
     if not root or misplaced or "#" in root or not root.isprintable():
-        raise argparse.ArgumentTypeError("write it as ovms/anna/+, with + for a level and no #")
+        raise argparse.ArgumentTypeError(
+            "write it as ovms/anna/+, with + for a level and no #"
+        )
     if root.startswith("$share/"):
         raise argparse.ArgumentTypeError("a shared subscription would split a vehicle's messages")
     return root
+
+
+def _meter(text: str) -> str:
+    if text not in ("pack", "plug"):
+        raise argparse.ArgumentTypeError("it is pack or plug")
+    return text
+
+
+def _roots_from_environment() -> list[str]:
+    listed = os.environ.get("FADECAST_MQTT_TOPIC", "").split(",")
+    try:
+        return [_root(each.strip()) for each in listed if each.strip()]
+    except argparse.ArgumentTypeError as error:
+        sys.exit(f"fadecast: FADECAST_MQTT_TOPIC: {error}")
 
 
 def _run(arguments: argparse.Namespace) -> None:
@@ -71,11 +99,16 @@ def _run(arguments: argparse.Namespace) -> None:
     broker, prefix = _broker(arguments.broker), arguments.id_prefix
     if "/" in prefix or not prefix.isprintable():
         sys.exit("fadecast: --id-prefix may hold no slash or control character.")
-    feed = Feed(FORMATS[arguments.format], arguments.topic, prefix)
+    layout, roots = FORMATS[arguments.format], arguments.topic or _roots_from_environment()
+    if arguments.meter == "plug":
+        layout = layout.at_plug or sys.exit(
+            "fadecast: json rows name their own meter: drop --meter."
+        )
+    feed = Feed(layout, roots, prefix)
     with _client(arguments.url) as client, suppress(KeyboardInterrupt):
         service = str(client.base_url).rstrip("/")
         name = arguments.client_id or client_id(
-            arguments.format, service, sorted(set(arguments.topic)), prefix
+            arguments.format, service, sorted(set(roots)), prefix
         )
         threading.excepthook = _die
         signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -40,3 +40,10 @@ class Format(NamedTuple):
     battery_id: Callable[[Sequence[str]], str] = lambda levels: levels[-1]
     exclusive: bool = False
     """Whether all that lies under a root is meant for the bridge, so that other names are slips."""
+    at_plug: "Format | None" = None
+    """The same, for a vehicle whose counter of energy is on the charger's AC side."""
+
+
+def at_depths(pattern: str, depths: range) -> tuple[str, ...]:
+    """The roots that have so many levels of any name in place of the pattern's `{}`."""
+    return tuple(pattern.format("+/" * depth) for depth in depths)

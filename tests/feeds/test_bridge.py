@@ -138,6 +138,22 @@ def test_a_charge_outlasts_a_kill_and_a_restart_dates_nothing_again(
     assert (new["soc_percent"], new["odometer_km"]) == (75, 50_515)
 
 
+def test_the_environment_sets_the_topic_and_meter_and_silence_is_reported(
+    broker, service, start_bridge, name
+):
+    """As under Compose, which has only variables."""
+    settings = {"mqtt_topic": "a/b/c/d/e/f/+, other", "mqtt_meter": "plug", "mqtt_id_prefix": "x-"}
+    bridge = start_bridge(broker.url, service.url, "--format", "ovms", **settings)
+    bridge.logged("subscribed")
+    broker.publish((f"ovms/anna/{name}/metric/v/b/soc", "50"))
+    assert "a/b/c/d/e/f/+" in bridge.logged("no message has been understood yet")["expected"]
+    values = {"b/soc": "50", "c/kwh": "2", "b/cac": "171"}
+    broker.publish(*((f"a/b/c/d/e/f/{name}/metric/v/{k}", v) for k, v in values.items()))
+    (reading,) = wait_for(lambda: listed(service, f"x-{name}", "observations"))
+    assert reading["capacity_ah"] == 171
+    assert [row["meter"] for row in listed(service, f"x-{name}", "samples")] == ["plug"]
+
+
 def test_bad_messages_are_counted_and_block_nothing(broker, service, start_bridge, name):
     bridge = start_bridge(broker.url, service.url)
     odd, topic = f"{name} é?%2F&=\u2028", f"fadecast/{name}/observations"

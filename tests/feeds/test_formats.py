@@ -19,12 +19,13 @@ OVMS = "ovms/anna/LEAF/metric"
 class Store:
     """A feed, and the rows that a service would hold."""
 
-    def __init__(self, dialect):
-        self._dialect, self.rows, self.now = dialect, {"samples": {}, "observations": {}}, START
+    def __init__(self, dialect, at_plug=False):
+        self._format = FORMATS[dialect].at_plug if at_plug else FORMATS[dialect]
+        self.rows, self.now = {"samples": {}, "observations": {}}, START
         self.restart()
 
     def restart(self):
-        self._feed = Feed(FORMATS[self._dialect])
+        self._feed = Feed(self._format)
 
     def hear(self, topic, payload, *, after=0.001, retained=False):
         self.now += after
@@ -184,9 +185,59 @@ def test_a_bad_value_is_refused_and_an_unknown_one_forgotten(dialect, soc, energ
         ("ovms", ["garage/zoe"], "garage/zoe/metric/v/b/soh", "zoe"),
         ("teslamate", [], "teslamate/cars/2/odometer", "teslamate-2"),
         ("teslamate", [], "teslamate/home/cars/2/odometer", "teslamate-home-2"),
+        ("ovms", [], "zoe/metric/v/b/soh", "zoe"),
+        ("ovms", [], "home/garage/ovms/anna/zoe/metric/v/b/soh", "zoe"),
+        ("ovms", ["a/b/c/d/e/f/g"], "a/b/c/d/e/f/g/anna/zoe/metric/v/b/soh", "zoe"),
+        ("teslamate", [], "teslamate/a/b/cars/2/odometer", "teslamate-a-b-2"),
+        ("tesla", [], "a/b/c/VIN/v/Soc", "VIN"),
         ("tesla", ["a/b/+"], "a/b/5YJ3E1EA7KF000001/v/Soc", "5YJ3E1EA7KF000001"),
     ],
 )
 def test_a_topic_names_its_battery(dialect, roots, topic, battery_id):
     feed = Feed(FORMATS[dialect], roots, "north-")
     assert feed.read(Message(topic, b"1", START))[0] == f"north-{battery_id}"
+
+
+def test_a_counter_on_the_ac_side_is_stored_as_the_plugs():
+    store = Store("ovms", at_plug=True)
+    store.live(m for m in messages("ovms", "1", outing()) if not m.topic.endswith("/grid"))
+    assert [(each.meter, each.energy_kwh) for each in store.charges] == [("plug", 42)]
+    assert not any(each.endswith("/grid") for each in Feed(FORMATS["ovms"].at_plug).filters)
+
+
+@pytest.mark.parametrize(
+    ("retained", "stored"),
+    [
+        ([], [{"capacity_ah": 171.5}, {"capacity_ah": 171}]),
+        ([("capacity", 58)], []),
+        ([("soh", 92)], []),
+        ([("soh", 0)], [{"capacity_ah": 171.5}, {"capacity_ah": 171}]),
+    ],
+)
+def test_a_capacity_stands_in_where_a_car_has_nothing_better(retained, stored):
+    store = Store("ovms")
+    for name, value in retained:
+        store.hear(f"{OVMS}/v/b/{name}", value, retained=True)
+    for value in (171.5, 171.5, 171, 171):
+        store.hear(f"{OVMS}/v/b/cac", value, after=1200)
+    assert [{"capacity_ah": row["capacity_ah"]} for row in store.observations] == stored
+
+
+def test_a_range_is_stored_with_the_usable_soc_of_its_report_and_seldom():
+    store, car = Store("teslamate"), "teslamate/cars/1"
+    store.hear(f"{car}/usable_battery_level", 30, retained=True)
+    store.hear(f"{car}/rated_battery_range_km", 180)  # beside no SOC of its own
+    reports = [(60, 48, 192), (60, 53, 212), (60, 58, 232), (600, 15, 60), (DAY, 40, 160)]
+    for after, usable, km in reports:
+        store.hear(f"{car}/battery_level", usable + 2, after=after)
+        store.hear(f"{car}/rated_battery_range_km", km)
+        store.hear(f"{car}/usable_battery_level", usable)
+    found = [(row["soc_percent"], row["range_km"]) for row in store.observations]
+    assert found == [(48, 192), (58, 232), (40, 160)]
+
+
+def test_teslas_range_is_in_miles():
+    store = Store("tesla")
+    store.hear("t/VIN/v/Soc", 80)
+    store.hear("t/VIN/v/RatedRange", '"200"')
+    assert store.observations == [{"timestamp": store.now, "soc_percent": 80, "range_km": 321.869}]

@@ -1,7 +1,7 @@
 """Tesla Fleet Telemetry: `BASE/VIN/v/...`, each a JSON number, a number in quotes, or null."""
 
-from app.feeds.messages import Format
-from app.feeds.vehicle import Quantity, Vehicle, number
+from app.feeds.messages import at_depths
+from app.feeds.vehicle import Quantity, number, vehicle_format
 
 _KM_PER_MILE = 1.609344
 _QUANTITIES: dict[str, Quantity] = {
@@ -9,6 +9,7 @@ _QUANTITIES: dict[str, Quantity] = {
     "v/Soc": "usable_soc",
     "v/DCChargingEnergyIn": "pack",  # on an AC charger too
     "v/ACChargingEnergyIn": "plug",
+    "v/RatedRange": "range_km",
     "v/Odometer": "odometer_km",
     "v/ModuleTempMin": "temperature_c",
 }
@@ -18,7 +19,7 @@ def _decode(name: str, payload: bytes) -> float | None:
     if (text := payload.strip()) == b"null":
         return None
     value = number(text.strip(b'"'))
-    return round(value * _KM_PER_MILE, 3) if name == "v/Odometer" else value
+    return round(value * _KM_PER_MILE, 3) if _QUANTITIES[name].endswith("_km") else value
 
 
-FORMAT = Format(("+/+",), _QUANTITIES, lambda: Vehicle(_QUANTITIES, _decode))
+FORMAT = vehicle_format(at_depths("{}+", range(1, 6)), _QUANTITIES, _decode)

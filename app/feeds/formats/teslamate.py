@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
-from app.feeds.messages import Format
-from app.feeds.vehicle import Quantity, Vehicle, number
+from app.feeds.messages import at_depths
+from app.feeds.vehicle import Quantity, number, vehicle_format
 
 # `outside_temp` is left out: it is the air's, and not the pack's.
 _QUANTITIES: dict[str, Quantity] = {
     "battery_level": "soc",
+    "usable_battery_level": "usable_soc",
+    "rated_battery_range_km": "range_km",
     "charge_energy_added": "pack",
     "odometer": "odometer_km",
 }
@@ -18,9 +20,9 @@ def _battery_id(levels: Sequence[str]) -> str:
     return "-".join([*levels[:-2], levels[-1]])
 
 
-FORMAT = Format(
-    ("teslamate/cars/+", "teslamate/+/cars/+"),
+FORMAT = vehicle_format(
+    at_depths("teslamate/{}cars/+", range(4)),
     _QUANTITIES,
-    lambda: Vehicle(_QUANTITIES, lambda _name, payload: number(payload)),
+    lambda _name, payload: number(payload),
     _battery_id,
 )
