@@ -65,9 +65,7 @@ def _root(text: str) -> str:
     root = text.removesuffix("/")
     misplaced = any("+" in level and level != "+" for level in root.split("/"))
     if not root or misplaced or "#" in root or not root.isprintable():
-        raise argparse.ArgumentTypeError(
-            "write it as ovms/anna/+, with + for a level and no #"
-        )
+        raise argparse.ArgumentTypeError("write it as ovms/anna/+, with + for a level and no #")
     if root.startswith("$share/"):
         raise argparse.ArgumentTypeError("a shared subscription would split a vehicle's messages")
     return root
