@@ -57,7 +57,8 @@ def test_each_feed_ends_in_a_forecast(broker, service, start_bridge, name):
         assert charges[-1]["odometer_km"] == pytest.approx(62_200)
         forecast = service.client.get(f"{url}/forecast", params={"horizon": 1}).json()
         assert forecast["status"] == "ok"
-        assert forecast["soh_source"] == ("reported" if dialect == "ovms" else "charges")
+        sources = {each["source"] for each in forecast["sources"]}
+        assert sources == ({"bms", "charges"} if dialect == "ovms" else {"charges"})
         assert forecast["soh"]["estimate"] == pytest.approx(0.9, abs=0.02)
         assert forecast["eol_date"]["estimate"] > "2026"
     assert [len(bridge.entries("connected")) for bridge in bridges] == [1, 1, 1]
