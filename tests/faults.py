@@ -291,12 +291,14 @@ CAUSES = {
 }
 
 
+def is_near(forecast, clean):
+    return forecast["soh"] is not None and abs(forecast["soh"]["estimate"] - clean) <= 0.015
+
+
 def is_right(forecast, clean):
     """Within 1.5 points of the clean twin's SOH, or holding it with a warning of the cause."""
-    if (soh := forecast["soh"]) is None:
-        return False
-    warned = any(each["code"] in CAUSES for each in forecast["warnings"])
-    return abs(soh["estimate"] - clean) <= 0.015 or (warned and soh["lower"] <= clean <= soh["upper"])
+    soh, warned = forecast["soh"], any(each["code"] in CAUSES for each in forecast["warnings"])
+    return is_near(forecast, clean) or bool(warned and soh and soh["lower"] <= clean <= soh["upper"])
 
 
 def is_false_alarm(forecast):
