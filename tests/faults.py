@@ -298,7 +298,9 @@ def is_near(forecast, clean):
 def is_right(forecast, clean):
     """Within 1.5 points of the clean twin's SOH, or holding it with a warning of the cause."""
     soh, warned = forecast["soh"], any(each["code"] in CAUSES for each in forecast["warnings"])
-    return is_near(forecast, clean) or bool(warned and soh and soh["lower"] <= clean <= soh["upper"])
+    return is_near(forecast, clean) or bool(
+        warned and soh and soh["lower"] <= clean <= soh["upper"]
+    )
 
 
 def is_false_alarm(forecast):

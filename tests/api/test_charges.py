@@ -34,6 +34,24 @@ def test_a_charge_is_listed_as_sent_with_its_capacity(client, name):
     assert van.view()["charges"] == 1
 
 
+def test_a_fast_charge_has_its_own_efficiency(sqlite_client, name):
+    van = Vehicle(sqlite_client, name, [NIGHT | {"charger": "dc"}], ac_efficiency=0.7)
+    assert van.charges()[0]["capacity_kwh"] == pytest.approx(41.3 * 0.94 / 0.58)
+    succeeded(van.patch(dc_efficiency=0.8, rated_capacity_kwh=60))
+    (listed,) = van.charges()
+    assert listed["efficiency"] == 0.8
+    assert listed["soh"] == pytest.approx(41.3 * 0.8 / 0.58 / 60, abs=0.001)
+
+
+def test_an_overwrite_is_logged_with_the_old_value(client, name):
+    van = Vehicle(client, name, [NIGHT, charge(0)])
+    gains = charge(0, temperature_c=9)
+    succeeded(van.send("charges", [NIGHT | {"energy_kwh": 44}, gains], on_conflict="replace"))
+    log = succeeded(client.get("/v1/events", params={"battery_id": name, "type": "changed"}))
+    (event,) = log["items"]
+    assert (event["data"]["from"], event["data"]["to"]["energy_kwh"]) == (NIGHT, 44)
+
+
 def test_resends_and_conflicts_are_as_for_observations(client, name):
     van, other = Vehicle(client, name, [NIGHT]), NIGHT | {"energy_kwh": 44}
     assert succeeded(van.send("charges", [NIGHT, NIGHT])) == receipt(0, 2)
@@ -58,6 +76,7 @@ def test_resends_and_conflicts_are_as_for_observations(client, name):
         ({"energy_kwh": None, "charge_ah": 100}, "cannot be mixed"),
         ({"ended_at": "2026-03-02T17:00:00Z"}, "before `started_at`"),
         ({"ended_at": "2027-03-02T23:55:00Z"}, "7 days"),
+        ({"temperature_c": 1e308}, "temperature_c"),
         ({"energy_kWh": 1}, "did you mean `energy_kwh`"),
     ],
 )

@@ -125,7 +125,7 @@ class ChargeWatermark(NamedTuple):
         possible = np.array_equal(soh, soh.clip(*_SURELY_POSSIBLE))
         if not possible or not self.scale.explains(charges, soh, deviation):
             return None
-        sent = _sent(self.source.readings(new, charges, soh, deviation), axis)
+        sent = _sent(self.source.readings(new, charges, soh, deviation), lives, axis)
         if len(readings := check(sent).readings) != len(new):
             return None
         sent = sent._replace(readings=replace(sent.readings, cycles=readings.cycles))
@@ -163,8 +163,8 @@ class ChargedLife:
     def amend(self, profile: Profile, *, alone: bool = True) -> Profile:
         return self.source.amend(profile, alone)
 
-    def checked(self, axis: Axis) -> Checked:
-        return check(_sent(self.readings, axis))
+    def checked(self, lives: Lives, axis: Axis) -> Checked:
+        return check(_sent(self.readings, lives, axis))
 
     def watermark(self, checked: Checked) -> ChargeWatermark | None:
         """None if the next charge may change how the earlier ones are read."""
@@ -227,8 +227,8 @@ def _duty(history: ChargeHistory) -> dict[str, float]:
     return found and found | {"charge_limit": charge_limit(history.habitual)}
 
 
-def _sent(readings: Readings, axis: Axis) -> Sent:
-    return Sent(readings, np.zeros(len(readings), bool), axis)
+def _sent(readings: Readings, lives: Lives, axis: Axis) -> Sent:
+    return Sent(readings, np.zeros(len(readings), bool), axis, service=lives.service)
 
 
 def _checksum(rows: Sequence[StoredCharge]) -> int:

@@ -139,7 +139,7 @@ def _with_charges(
     own = "odometer" if lives.battery.cycle_source == "odometer" and has_distances else "days"
     source = observed.profile.cycle_source if len(reported) else source or own
     axis = lives.axis(life, source if source == own or not len(reported) else "days")
-    checked = charged.checked(axis)
+    checked = charged.checked(lives, axis)
     readings = checked.readings
     if len(reported) and source != own:
         readings = on_counter(readings, reported, observed.origin, observed.profile.new_hours)

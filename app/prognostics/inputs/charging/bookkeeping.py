@@ -1,7 +1,7 @@
 """Amounts that a logger worked out wrongly, or did not measure at all."""
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from app.prognostics.arrays import Floats
 from app.prognostics.inputs.charging.capacity import Charges, Flags
@@ -24,7 +24,8 @@ def carried_over(charges: Charges, capacity: Floats, deviation: Floats) -> Float
     resumed = np.append(False, abs(charges.soc_start[1:] - charges.soc_end[:-1]) <= _RESUMED_POINTS)
     guides = np.flatnonzero(~resumed)
     guides = guides[deviation[guides] <= 2 * np.median(deviation[guides])]
-    levels = median_filter(capacity[guides], _NEIGHBOURS, mode="reflect")
+    padded = np.pad(capacity[guides], _NEIGHBOURS // 2, mode="symmetric")
+    levels = np.median(sliding_window_view(padded, _NEIGHBOURS), axis=1)
     level = np.interp(charges.hours, charges.hours[guides], levels)
     as_sent = capacity / level - 1
     without = capacity * (1 - before / charges.amount) / level - 1
@@ -62,9 +63,7 @@ def derived_from_soc(charges: Charges) -> Flags:
     return derived
 
 
-def _half_digit(amounts: Floats) -> float:
-    """How far rounding may have moved them. Whole kWh are too coarse to tell anything by."""
-    for decimals in (1, 2, 3):
-        if np.mean(abs(amounts - amounts.round(decimals)) < 1e-9) >= _DERIVED_SHARE:
-            return float(0.5001 * 10.0**-decimals)
-    return 1e-4
+def _half_digit(amounts: Floats) -> Floats:
+    """How far rounding may have moved each. Whole kWh are too coarse to tell anything by."""
+    rounded = [abs(amounts - amounts.round(decimals)) < 1e-9 for decimals in (1, 2)]
+    return 1.001 * np.select(rounded, [0.05, 0.005], 0.0005)

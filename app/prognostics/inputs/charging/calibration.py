@@ -46,8 +46,8 @@ _MISSED_POINTS, _MISSED_SIGMAS = 2.0, 4.0  # of SOC that a logger may miss of ev
 _NO_EVIDENCE, _NO_SCALE = 0.5, 0.15  # standard deviations, of amounts that were not measured
 _NOTABLE_SHARE = 0.05
 _ERRATIC_SHARE, _ERRATIC_SCATTER = 0.1, 2.5
-_FEWEST_PAIRS = 8
-_QUANTILE, _NORMAL_QUANTILE = 0.4, 0.5244  # of absolute values; low, as many may be wild
+_LAGS, _FEWEST_PAIRS = (1, 2, 3, 4), 7
+_QUANTILE, _NORMAL_QUANTILE = 0.25, 0.3186  # of absolute values; low, as many may be wild
 _NONE: Mapping[int, str] = MappingProxyType({})
 
 
@@ -182,14 +182,18 @@ def _effects(charges: Charges, stated: Efficiencies, usual: float) -> Floats:
 
 
 def _scatter(charges: Charges, values: Floats, deviation: Floats) -> float:
-    """By what factor successive charges of one way differ more than their deviations say."""
-    order = np.argsort(charges.ways, kind="stable")
-    pairs = np.diff(charges.ways[order]) == 0
-    if (count := np.count_nonzero(pairs)) < _FEWEST_PAIRS:
+    """By what factor neighbouring charges of one way differ more than their deviations say."""
+    order = np.argsort((ways := charges.ways), kind="stable")
+    first = np.concatenate([order[:-lag] for lag in _LAGS])
+    second = np.concatenate([order[lag:] for lag in _LAGS])
+    first, second = (each[ways[first] == ways[second]] for each in (first, second))
+    if (count := len(first) / len(_LAGS)) < _FEWEST_PAIRS:
         return 1.0
-    variance = deviation[order][1:] ** 2 + deviation[order][:-1] ** 2
-    variance += tracks.change_variance(abs(np.diff(charges.hours[order])) / _HOURS_A_YEAR)
-    scores = (abs(np.diff(values[order])) / np.sqrt(variance))[pairs]
+    variance = deviation[first] ** 2 + deviation[second] ** 2
+    variance += tracks.change_variance(
+        (charges.hours[second] - charges.hours[first]) / _HOURS_A_YEAR
+    )
+    scores = abs(values[second] - values[first]) / np.sqrt(variance)
     factor = np.quantile(scores, _QUANTILE) / _NORMAL_QUANTILE * (1 - count**-0.5)
     return to_step(max(float(factor), 1.0), 0.25)
 

@@ -37,7 +37,7 @@ def change_variance(years: Floats | float) -> Floats | float:
     return _CHANGE_A_YEAR**2 * years * (1 + years)
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class _Track:
     label: int
     level: float
@@ -48,40 +48,55 @@ class _Track:
 
 
 def follow(years: Floats, values: Floats, deviation: Floats, ways: Indices) -> list[Flags]:
-    """The longest tracks. Each is a Kalman filter that takes the charges it explains best."""
+    """The longest tracks, as flags over the charges."""
     labels = np.zeros(len(years), np.intp)
     for way in np.unique(ways):
         rows = np.flatnonzero(ways == way)
-        tracks: list[_Track] = []
-        columns = rows.tolist(), years[rows].tolist(), values[rows].tolist()
-        noises = (deviation[rows] ** 2).tolist()
-        for place, (row, at, value, noise) in enumerate(zip(*columns, noises, strict=True)):
-            best, merit, prior = None, -math.inf, 0.0
-            for track in tracks:
-                variance = track.variance + float(change_variance(at - track.years))
-                square = (value - track.level) ** 2 / (variance + noise)
-                if square < SIGMAS**2:
-                    own = (
-                        math.log(min(track.count, _ESTABLISHED) ** 2 / (variance + noise)) - square
-                    )
-                    if own > merit:
-                        best, merit, prior = track, own, variance
-            if best is None:
-                tracks = [
-                    each
-                    for each in tracks
-                    if each.count >= MIN_READINGS or place - each.place < _PATIENCE
-                ]
-                tracks.append(best := _Track(row, value, noise, at, place))
-            else:
-                gain = prior / (prior + noise)
-                best.level += gain * (value - best.level)
-                best.variance, best.years, best.place = gain * noise, at, place
-                best.count += 1
-            labels[row] = best.label
+        labels[rows] = rows[_label(years[rows], values[rows], deviation[rows])]
     counts = np.bincount(labels)
     longest = np.argsort(-counts, kind="stable")[:_MOST_TRACKS]
     return [labels == label for label in longest if counts[label] >= MIN_READINGS]
+
+
+def _label(years: Floats, values: Floats, deviation: Floats) -> list[int]:
+    """For each charge of one way, the first of its track.
+
+    Each track is a Kalman filter, and a charge goes to the one that explains it best.
+    """
+    labels, apart = [], _APART * float(np.median(deviation))
+    tracks: list[_Track] = []
+    rows = zip(years.tolist(), values.tolist(), (deviation**2).tolist(), strict=True)
+    for place, (at, value, noise) in enumerate(rows):
+        best, merit, prior = None, -math.inf, 0.0
+        for track in tracks:
+            variance = track.variance + float(change_variance(at - track.years))
+            square = (value - track.level) ** 2 / (variance + noise)
+            own = math.log(min(track.count, _ESTABLISHED) ** 2 / (variance + noise)) - square
+            if square < SIGMAS**2 and own > merit:
+                best, merit, prior = track, own, variance
+        if best is None:
+            tracks.append(best := _Track(place, value, noise, at, place))
+        else:
+            gain = prior / (prior + noise)
+            best.level += gain * (value - best.level)
+            best.variance, best.years, best.place = gain * noise, at, place
+            best.count += 1
+        labels.append(best.label)
+        if len(tracks) > 1:
+            tracks = _open(tracks, best, apart)
+    return labels
+
+
+def _open(tracks: list[_Track], latest: _Track, apart: float) -> list[_Track]:
+    """Without those that never got going. Two that meet would share out one meter's noise."""
+    active = [each for each in tracks if latest.place - each.place < _PATIENCE]
+    met = [each for each in active if abs(each.level - latest.level) < apart]
+    longest = max(met, key=lambda each: each.count)
+    return [
+        each
+        for each in tracks
+        if each is longest or (each not in met and (each in active or each.count >= MIN_READINGS))
+    ]
 
 
 class Levels(NamedTuple):
@@ -116,12 +131,11 @@ class _Pairs:
         self.gaps = levels.offsets - levels.offsets[:, None]
         own = np.diag(levels.covariance)
         allowed = SIGMAS * np.sqrt(own + own[:, None] - 2 * levels.covariance + _SAME_METER**2)
-        # Two tracks may also have shared out the noise of one meter between them.
+        # Nor can one way's tracks be told apart within the noise of its charges.
         noise = np.array([np.median(deviation[each]) for each in members])
-        one_way = self._ways == self._ways[:, None]
-        allowed = np.fmax(allowed, one_way * _APART * (noise + noise[:, None]) / 2)
+        self._one_way = self._ways == self._ways[:, None]
+        allowed = np.fmax(allowed, self._one_way * _APART * (noise + noise[:, None]) / 2)
         self._agree = abs(self.gaps) <= allowed
-        self._largest_drop = _LARGEST_DROP + ~one_way * allowed
 
     def unwitnessed(self, track: int, other: int) -> bool:
         """Whether no track like this one went on, and showed no change, after the other began."""
@@ -139,7 +153,10 @@ class _Pairs:
             drops[before, after] = sound and self.unwitnessed(before, after)
         # One logger's fault spoils its AC and DC charges alike, but not a second meter's.
         if len({way // len(CHARGERS) for way in self._ways[drops.any(axis=0)]}) < 2:
-            drops &= -self.gaps <= self._largest_drop
+            small = drops & (-self.gaps <= _LARGEST_DROP)
+            # Where each way took a small drop, one's level before may be far from another's after.
+            own = small & self._one_way
+            drops = small | (drops & ~self._one_way & np.outer(own.any(axis=1), own.any(axis=0)))
         return np.asarray(self._agree | drops | drops.T)
 
 

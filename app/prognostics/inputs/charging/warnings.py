@@ -42,7 +42,7 @@ def derived(charges: Charges) -> ForecastWarning:
     return ForecastWarning(
         "energy_from_soc",
         f"In {len(charges.hours):,} charges the amount is only the rise in SOC times a constant "
-        f"{constant:.4g} {'kWh' if charges.in_kwh[0] else 'Ah'}, so they say nothing of capacity. "
+        f"{constant:.1f} {'kWh' if charges.in_kwh[0] else 'Ah'}, so they say nothing of capacity. "
         "Send the energy that a meter measured.",
     )
 

@@ -1,16 +1,19 @@
 """Observations and charges reach the tracker as one stream."""
 
+import json
+
+import numpy as np
 import pytest
 
 from app.prognostics.inputs.readings import BMS, CHARGES
 from app.services.core.access import FULL_ACCESS
 from app.services.core.lives import Lives
-from app.services.forecasts.inputs import whole_life
+from app.services.forecasts.inputs import Watermark, rest_of_life, whole_life
 from app.services.ingest.batches import store_all
 from app.services.ingest.charges import writers
 from app.storage import batteries
 from tests.api.histories import DAY, NEW_YEAR
-from tests.charging import PACK_KWH, charge
+from tests.charging import LONG_AGO, PACK_KWH, charge, charges
 
 pytestmark = pytest.mark.parametrize("backend", ["sqlite"])
 RATED = {"rated_capacity_kwh": PACK_KWH, "in_service_at": NEW_YEAR}
@@ -84,3 +87,45 @@ def test_with_no_rating_charges_take_the_observations_scale(
     cleaned = stream(database)
     assert cleaned.readings.soh[1::2] == pytest.approx([soh] * 5, abs=0.003)
     assert (cleaned.profile.scale_deviation < 0.05) == scale_known
+
+
+def test_a_charge_from_before_the_service_is_set_aside(database):
+    store(database, [], [charge(day) for day in (-900, 1, 2, 3)], **RATED)
+    cleaned = stream(database)
+    assert cleaned.readings.cycles.tolist() == [1, 2, 3]
+    assert "before_service" in dict(cleaned.cautions)
+
+
+@pytest.mark.parametrize("reports", [False, True])
+def test_reading_on_from_a_watermark_gives_what_the_whole_life_does(database, reports):
+    days = np.arange(1.0, 310)
+    rows = charges(days, 0.95, np.random.default_rng(0), top_ups=0, odometer_km=50 * days)
+    rows[292]["energy_kwh"] *= 1.3
+
+    def reported(*places):
+        return [{"timestamp": LONG_AGO + (at + 1.5) * DAY, "soh": 0.9} for at in places if reports]
+
+    store(database, reported(*range(0, 280, 3)), rows[:280], **RATED | {"in_service_at": LONG_AGO})
+    before, reloaded = stream(database), []
+    for at in range(280, len(rows)):
+        store(database, reported(at) if at % 3 == 0 else [], [rows[at]])
+        whole, rest = stream(database), None
+        if before.bookmark:
+            mark = Watermark.from_json(json.loads(json.dumps(before.bookmark)))
+            with database.read() as connection:
+                lives = Lives(connection, batteries.find(connection, "van"))
+                rest = rest_of_life(connection, lives, 1, mark)
+        if rest is None:
+            reloaded.append(at + 1)
+        else:
+            joined = [*before.readings.rows(), *rest.readings.rows()]
+            np.testing.assert_array_equal(joined, list(whole.readings.rows()))
+            assert rest[1:6] == whole[1:6]
+        before = whole._replace(bookmark=(rest or whole).bookmark)
+    # For a new fit at each sixteenth charge, and from the wild one until the next such fit.
+    assert reloaded == [288, *range(293, 305)]
+
+    store(database, [], [rows[100] | {"started_at": rows[100]["started_at"] + 100}])
+    with database.read() as connection:
+        lives = Lives(connection, batteries.find(connection, "van"))
+        assert rest_of_life(connection, lives, 1, before.bookmark) is None
