@@ -1,31 +1,39 @@
 """A battery's fade beside its siblings' at one age, and the part that goes with each duty value.
 
-The siblings' log fade is regressed on all their duty values at once, by least squares. The battery
-itself is left out of the fit, so a faulty pack cannot make its own duty look harmful.
+The siblings' log fade is regressed on all their duty values at once, with the priors that a what-if
+uses. The gap that was seen is then shared out among the values.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import ndtri, stdtrit
 
 from app.prognostics.analysis.peers import MIN_PEERS
 from app.prognostics.arrays import Floats
+from app.prognostics.fade.duty import DutyTable, in_order
+from app.prognostics.fade.regression import regress
 from app.prognostics.fade.siblings import FadeCurve
-from app.prognostics.fade.stress import KNOWN_DUTY
+from app.prognostics.fade.stress import VEHICLE_STRESSORS
 
 LEVEL = 0.9
 FALSE_ALARM = 0.05
-"""The chance of naming any value at all, where none goes with fade."""
+"""The chance of naming any value with no published effect, where none goes with fade."""
 MIN_TESTED = 6
-"""Siblings that must state a value before it is tested."""
+"""Siblings that must state a value before it is tested, unless its effect is published."""
 LEAST_FADE = 0.005
 """In SOH. Ratios of smaller losses are mostly noise."""
 _SLACK = 0.05  # of its age: the last readings of one intake of packs fall days apart
 _WANTED_PEERS = 12
 _LARGEST_RATIO = 5.0  # beyond this, one odd pack would steer the fit
+_NORMAL_REACH = float(ndtri((1 + LEVEL) / 2))
+_EXPONENTS = 0.3, 1.5
+_VAGUE = 2.0  # the prior deviation of a sensitivity for which nothing is published
+_SCATTER = 0.25, 0.8  # of log rates of fade at one duty, and the deviation of its logarithm
+_LEAST_RANGE = 0.01  # of `z`: within it, all have the same value
+_ODD = 2.0  # standard deviations
 
 
 class Range(NamedTuple):
@@ -39,7 +47,7 @@ class Part(NamedTuple):
     value: float
     typical: float
     fade: Range | None
-    """The extra SOH lost at `value` rather than `typical`. None if the fleet cannot test it."""
+    """Its part of the gap, which is 0 unless it is associated. None if it cannot be tested."""
     associated: bool
     beyond_fleet: bool
 
@@ -66,11 +74,10 @@ def attribute(own: FadeCurve, error: float, siblings: Sequence[FadeCurve]) -> At
     middle = max(float(np.median(fades)), LEAST_FADE / _LARGEST_RATIO)
     logs = np.log(fades.clip(middle / _LARGEST_RATIO, middle * _LARGEST_RATIO))
     typical = math.exp(logs.mean())
-    doubt = math.hypot(error, typical * logs.std(ddof=1) / math.sqrt(len(peers)))
-    difference = _range(fade - typical, doubt, len(peers) - 1)
-    duties = [each.duty for each in peers]
-    parts = _parts(own.duty, duties, logs) if typical >= LEAST_FADE else []
-    return Attribution(age, len(peers), fade, typical, difference, parts)
+    deviation = math.hypot(error, typical * logs.std(ddof=1) / math.sqrt(len(peers)))
+    difference = _range(fade - typical, deviation, len(peers) - 1)
+    gap = Attribution(age, len(peers), fade, typical, difference, [])
+    return gap._replace(parts=_parts(own, peers, logs, gap)) if typical >= LEAST_FADE else gap
 
 
 def _common_age(own: FadeCurve, siblings: Sequence[FadeCurve]) -> float:
@@ -96,29 +103,32 @@ def _range(estimate: float, deviation: float, freedom: int) -> Range:
     return Range(estimate, estimate - reach, estimate + reach)
 
 
+def _fade_exponent(peers: Sequence[FadeCurve], age: float) -> float:
+    """The power of age by which they fade: what turns a factor on time into one on loss."""
+    half, whole = (np.median([_fade_at(each, at) for each in peers]) for at in (age / 2, age))
+    return float(np.clip(np.log2(max(whole, 1e-6) / max(half, 1e-6)), *_EXPONENTS))
+
+
 def _parts(
-    own: Mapping[str, float], duties: Sequence[Mapping[str, float]], logs: Floats
+    own: FadeCurve, peers: Sequence[FadeCurve], logs: Floats, gap: Attribution
 ) -> list[Part]:
-    stated = {name: np.array([each.get(name, np.nan) for each in duties]) for name in own}
-    names = [name for name in KNOWN_DUTY if name in own] + sorted(own.keys() - KNOWN_DUTY)
-    names = [name for name in names if not np.isnan(stated[name]).all()]
+    """`logs` are the peers' log fades, and `gap` is all but the parts."""
+    duties = [each.duty for each in peers]
+    stated = {name: np.array([each.get(name, np.nan) for each in duties]) for name in own.duty}
+    names = in_order({name for name, values in stated.items() if not np.isnan(values).all()})
+    published = [name for name in names if own.family == "vehicle" and name in VEHICLE_STRESSORS]
     # Which are tested does not depend on fade, so the tests keep their error rate.
-    tested = [name for name in names if _can_test(stated[name])][: (len(logs) - 1) // 2]
-    columns = {name: _standardised(stated[name], stated[name]) for name in tested}
-    typical, parts = math.exp(logs.mean()), []
+    tested = [name for name in names if name not in published and _can_test(stated[name])]
+    tested = tested[: max((len(peers) - 1) // 2 - len(published), 0)]
+    table, found = DutyTable(own.family, duties, tested, _VAGUE), {}
+    if published or tested:
+        found = _reasons(table, table.z_of(own.duty), logs, _fade_exponent(peers, gap.age), gap)
+    parts = []
     for name in names:
-        values, fade, associated = stated[name], None, False
-        others = [column for other, column in columns.items() if other != name]
-        if name in columns and (fit := _slope(logs, columns[name], others)):
-            slope, deviation, freedom = fit
-            gap = float(_standardised(np.array(own[name]), values))
-            effects = _range(slope * gap, deviation * abs(gap), freedom)
-            ratios = np.exp(np.minimum(effects, -math.log(typical)))  # at most all of its health
-            fade = Range(*(typical * (ratios - 1)).tolist())
-            chance = 2 * stdtr(freedom, -abs(slope) / deviation)
-            associated = bool(chance < FALSE_ALARM / len(tested))  # Bonferroni
-        beyond = not np.nanmin(values) <= own[name] <= np.nanmax(values)
-        parts.append(Part(name, own[name], float(np.nanmean(values)), fade, associated, beyond))
+        value, values = own.duty[name], stated[name]
+        beyond = not np.nanmin(values) <= value <= np.nanmax(values)
+        fade, associated = found.get(name, (None, False))
+        parts.append(Part(name, value, float(np.nanmean(values)), fade, associated, beyond))
     return parts
 
 
@@ -127,18 +137,54 @@ def _can_test(values: Floats) -> bool:
     return len(known) >= MIN_TESTED and bool(known.std() > 1e-6 * np.abs(known).max())
 
 
-def _standardised(values: Floats, among: Floats) -> Floats:
-    """An unknown value counts as the mean."""
-    return np.asarray(np.nan_to_num((values - np.nanmean(among)) / np.nanstd(among)))
+def _reasons(
+    table: DutyTable, z: Floats, logs: Floats, exponent: float, gap: Attribution
+) -> dict[str, tuple[Range, bool]]:
+    """Each value's part of the gap, and whether it is associated."""
+    count = len(logs)
+    fit = regress(logs / exponent, np.zeros(count), table.z, table.prior, *_SCATTER)
+    beta, deviations = fit.slopes.mean, np.sqrt(fit.slopes.covariance.diagonal())
+    published = table.prior.mean > 0
+    freedom = max(count - 1 - int(np.count_nonzero(~published)), 1)
+    bonferroni = FALSE_ALARM / max(int(np.count_nonzero(~published)), 1)
+    clear = np.where(
+        published,
+        beta > _NORMAL_REACH * deviations,
+        np.abs(beta) > stdtrit(freedom, 1 - bonferroni / 2) * deviations,
+    )
+    known = np.ptp(np.vstack([table.z, z]), axis=0) > _LEAST_RANGE
+    known &= published | (deviations < _VAGUE / 2)  # or else it mirrors another
+
+    # The parts of its log fade, given their sum with its own scatter. A pack far beyond all that
+    # is taken to be odd, so that a fault does not swell its duty's part.
+    levers = exponent * np.nan_to_num(z - table.z.mean(axis=0))
+    means, covariance = levers * beta, np.outer(levers, levers) * fit.slopes.covariance
+    whole = math.log(max(gap.fade / gap.typical, 1 / _LARGEST_RATIO))
+    miss, cross = whole - means.sum(), covariance.sum(axis=1)
+    scatter = (exponent * fit.scatter) ** 2 * (1 + 1 / count)
+    spread = cross.sum() + max(scatter, (miss / _ODD) ** 2)
+    means += cross * miss / spread
+    reaches = _NORMAL_REACH * np.sqrt(np.maximum(covariance.diagonal() - cross**2 / spread, 0))
+
+    # The logarithmic mean turns factors that multiply into points that add up.
+    points = gap.difference.estimate / whole if abs(whole) > 1e-6 else gap.typical
+    associated = clear & known
+    shares = _within(points * means * associated, gap.difference.estimate)
+    centres = np.where(associated, shares, points * means)
+    least = min(gap.difference.lower, 0) - shares.clip(min=0).sum() + shares.clip(min=0)
+    most = max(gap.difference.upper, 0) - shares.clip(max=0).sum() + shares.clip(max=0)
+    lower = np.minimum(np.maximum(centres - points * reaches, least), shares)
+    upper = np.maximum(np.minimum(centres + points * reaches, most.clip(max=gap.fade)), shares)
+    rows = np.column_stack([shares, lower, upper]).tolist()
+    return {
+        name: (Range(*rows[place]), bool(associated[place]))
+        for place, name in enumerate(table.names)
+        if known[place]
+    }
 
 
-def _slope(logs: Floats, column: Floats, others: list[Floats]) -> tuple[float, float, int] | None:
-    """With its standard error and degrees of freedom. None if the others determine the column."""
-    design, both = np.column_stack([np.ones(len(logs)), *others]), np.column_stack([column, logs])
-    solution, _, rank, _ = np.linalg.lstsq(design, both, rcond=1e-6)
-    column, logs = (both - design @ solution).T
-    if (leverage := float(column @ column)) < 1e-6:
-        return None
-    slope, freedom = float(column @ logs) / leverage, len(logs) - int(rank) - 1
-    scatter = float(np.sum((logs - slope * column) ** 2)) / freedom
-    return slope, max(math.sqrt(scatter / leverage), 1e-6), freedom
+def _within(parts: Floats, gap: float) -> Floats:
+    """With those that overshoot cut in proportion, so that the sum lies between 0 and the gap."""
+    excess = parts.sum() - np.clip(parts.sum(), min(gap, 0), max(gap, 0))
+    over = parts * (parts * excess > 0)
+    return parts - over * excess / over.sum() if excess else parts

@@ -1,14 +1,18 @@
 """Why a battery may be ageing faster than its fleet: what its duty goes with, in plain words."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 from app.prognostics.analysis import attribution
 from app.prognostics.analysis.attribution import LEAST_FADE, LEVEL, Part
+from app.prognostics.analysis.peers import TypeComparison, compare_with_type
+from app.prognostics.fade.prior import UNTYPED
 from app.prognostics.fade.road.logbook import YEAR
-from app.prognostics.fade.siblings import NO_SIBLINGS, FadeCurve
+from app.prognostics.fade.siblings import FadeCurve
 from app.services.core.access import Access
 from app.services.core.figures import SOH_DECIMALS
 from app.services.core.lives import Lives
@@ -27,7 +31,7 @@ Status = Literal[
 ]
 
 _NOT_COMPARED: dict[Status, str] = {
-    "no_fleet": "It belongs to no fleet, so there is nothing to compare it with.",
+    "no_fleet": "It belongs to no fleet, so there are no others to compare it with.",
     "no_access": "This key has no access to the rest of its fleet.",
     "few_readings": "It has too few readings to be compared with its fleet.",
     "few_peers": "Too few other packs in its fleet were seen at its age to compare it with.",
@@ -36,6 +40,7 @@ _NOT_COMPARED: dict[Status, str] = {
 _DUTY_WORDS = {
     "temperature_c": ("running cooler", "running warmer", "{:.0f} °C"),
     "km_per_day": ("being driven less", "being driven more", "{:.0f} km a day"),
+    "charge_limit": ("a lower charge limit", "a higher charge limit", "{:.0%}"),
     "fast_charge_share": ("less fast charging", "more fast charging", "{:.0%}"),
     "charge_c": ("slower charging", "faster charging", "{:.2g}C"),
     "discharge_c": ("a lighter load", "a heavier load", "{:.2g}C"),
@@ -61,11 +66,23 @@ class DutyPart(BaseModel):
     value: float = Field(description="The battery's.")
     fleet_value: float = Field(description="The mean of the other packs'.")
     extra_fade: ExtraFade | None = Field(
-        description="What goes with that gap, the other values being equal. `null` if the fleet "
-        "cannot test it: too few state it, all state the same, or it mirrors another."
+        description="Its part of the `difference`; the estimate is 0 unless it is `associated`. "
+        "`null` if it cannot be tested: too few state it, all state the same, or it mirrors "
+        "another."
     )
-    associated: bool = Field(description="Whether it goes with fade by more than chance allows.")
+    associated: bool = Field(
+        description="Whether the fleet, with any published figures, shows it to go with fade."
+    )
     beyond_fleet: bool = Field(description="Whether it lies outside the other packs' values.")
+
+
+class TypeStanding(BaseModel):
+    """A vehicle beside packs of its chemistry and cooling in the usual duty, at its age."""
+
+    soh: float = Field(description="Their median SOH.")
+    soh_lower: float = Field(description="One in twenty is below this.")
+    soh_upper: float = Field(description="And one in twenty above this.")
+    healthier_than: float = Field(description="The share of them that it is healthier than.")
 
 
 class Attribution(BaseModel):
@@ -86,31 +103,54 @@ class Attribution(BaseModel):
     unexplained: float | None = Field(
         default=None, description="The difference, less the parts that are `associated`."
     )
+    type: TypeStanding | None = Field(
+        default=None, description="For a vehicle that its fleet cannot be compared with."
+    )
 
 
 def of_battery(database: Database, access: Access, battery_id: str) -> Attribution:
     """Of the present pack, with every acknowledged reading."""
     with read_battery(database, access, battery_id) as (connection, battery):
         life = TrackedLife(connection, Lives(connection, battery), battery.life, battery.method)
-        siblings = siblings_of(connection, battery) if access.battery_id is None else NO_SIBLINGS
+        siblings = siblings_of(connection, battery)
+    life.catch_up()
+    own, evidence = life.tracker.curve(), life.tracker.evidence()
 
     def not_compared(status: Status) -> Attribution:
         summary = _NOT_COMPARED[status]
-        return Attribution(
+        reply = Attribution(
             battery_id=battery.id, fleet=battery.fleet, status=status, summary=summary
         )
+        if evidence and (standing := compare_with_type(evidence)):
+            soh, lower, upper = (round(each or 0.0, SOH_DECIMALS) for each in standing.typical)
+            share = round(standing.healthier_than, 2)
+            reply.type = TypeStanding(
+                soh=soh, soh_lower=lower, soh_upper=upper, healthier_than=share
+            )
+            reply.summary += " " + _beside_its_type(standing, evidence.prior.pack_type != UNTYPED)
+        return reply
 
     if battery.fleet is None:
         return not_compared("no_fleet")
-    if access.battery_id is not None:
+    if access.reach.battery_ids:
         return not_compared("no_access")
-    life.catch_up()
-    own, evidence = life.tracker.curve(), life.tracker.evidence()
-    if own is None or evidence is None:
+    if own is None or evidence is None or (prediction := life.predict(siblings)) is None:
         return not_compared("few_readings")
+    # It ends at the health that its forecast states, which the fleet has had a say in.
+    own = replace(own, soh=np.append(own.soh[:-1], prediction.fan.median[0]))
     if (found := attribution.attribute(own, evidence.level_error, siblings.sample)) is None:
         return not_compared("few_peers")
     return describe(battery.id, battery.fleet, own, found)
+
+
+def _beside_its_type(standing: TypeComparison, typed: bool) -> str:
+    _, lower, upper = (each or 0.0 for each in standing.typical)
+    verdict = "low" if standing.soh < lower else "high" if standing.soh > upper else "normal"
+    packs = "packs of its type" if typed else "vehicles' packs"
+    return (
+        f"Its health is {verdict} for its age: nine in ten {packs} have {lower:.0%} to "
+        f"{min(upper, 1):.0%} by then, in ordinary use."
+    )
 
 
 def describe(
@@ -167,6 +207,8 @@ def _comparison(own: FadeCurve, found: attribution.Attribution) -> str:
     else:
         opening = "It has" if found.age == own.ages[-1] else "Earlier in its life it had"
     lost = f"{opening} lost {_points(max(found.fade, 0))} points of health"
+    if (start := f"{own.soh[0]:.1%}") != "100.0%":
+        lost += f" from about {start} when new"
     usual = (
         _points(found.typical) if found.typical >= LEAST_FADE else f"under {_points(LEAST_FADE)}"
     )
@@ -188,7 +230,15 @@ def _reasons(found: attribution.Attribution, named: list[Part]) -> Iterator[str]
         reasons = "; ".join(_reason(part) for part in told[:_MOST_TOLD])
         yield f"In this fleet, {reasons}. That is an association, not proof of a cause."
     else:
-        yield "In the ways that are associated with ageing in this fleet, its use is typical."
+        yield "The ways in which its use differs from its fleet's account for no difference."
+    gap, explained = found.difference, sum(map(_size, named))
+    if gap.lower * gap.upper > 0 and named and abs(explained) < abs(gap.estimate) / 2:
+        yield (
+            f"Most of the difference is unexplained: its use accounts for {_points(explained)} of "
+            f"the {_points(gap.estimate)} points."
+        )
+    elif gap.lower * gap.upper > 0 and not named:
+        yield f"The difference of {_points(gap.estimate)} points is unexplained."
 
 
 def _words(name: str) -> tuple[str, str, str]:
@@ -203,7 +253,8 @@ def _differs(part: Part) -> bool:
 def _reason(part: Part) -> str:
     assert part.fade is not None
     lower, higher, form = _words(part.name)
-    least, most = sorted([part.fade.lower, part.fade.upper], key=abs)
+    sign = 1 if part.fade.estimate > 0 else -1
+    least, most = sorted(max(sign * each, 0) for each in part.fade[1:])
     beyond = ", beyond any other pack" if part.beyond_fleet else ""
     return (
         f"{higher if part.value > part.typical else lower} "

@@ -74,3 +74,38 @@ def test_packs_are_not_compared_at_ages_that_were_never_seen():
     young, second_hand = pack({}, days=250), pack({}, first=800)
     assert attribute(young, 0.001, [second_hand] * 5) is None
     assert attribute(second_hand, 0.001, [young] * 5) is None
+
+
+def cool_fleet(slope):
+    """Eight packs at 13 to 18 °C, whose log fade happens to rise by `slope` a degree."""
+    return [
+        pack({"temperature_c": each}, odd=np.exp(slope * (each - 15.5) + 0.03 * (-1) ** place))
+        for place, each in enumerate(np.linspace(13, 18, 8))
+    ]
+
+
+@pytest.mark.parametrize("slope", [0.0, 0.03, 0.12])
+def test_heat_is_blamed_for_no_more_than_the_gap(slope):
+    found = attribute(pack({"temperature_c": 28}, odd=1.3), 0.001, cool_fleet(slope))
+    ((estimate, lower, upper),) = [part.fade for part in found.parts]
+    assert found.difference.estimate == pytest.approx(0.015, abs=1e-4)
+    assert lower <= estimate <= found.difference.estimate + 1e-12
+    assert estimate <= upper <= found.difference.upper
+
+
+def test_a_fleet_of_one_climate_leaves_heat_its_published_share():
+    """Ten degrees run time e^0.5 times as fast, and loss grows as its root: e^0.25 times."""
+    peers = [pack({"temperature_c": 18}, odd=odd) for odd in (0.9, 1, 1 / 0.9)]
+    (part,) = attribute(pack({"temperature_c": 28}, odd=np.exp(0.25)), 0.001, peers).parts
+    assert part.associated
+    assert part.fade.estimate == pytest.approx(0.05 * np.expm1(0.25), rel=0.01)
+
+
+def test_a_fault_is_not_laid_to_a_little_warmth():
+    found = attribute(pack({"temperature_c": 17}, odd=3), 0.001, cool_fleet(0.025))
+    assert 0 < found.parts[0].fade.upper < found.difference.estimate / 10
+
+
+def test_a_hot_pack_that_has_lost_less_has_nothing_to_explain():
+    found = attribute(pack({"temperature_c": 20}, odd=0.95), 0.001, cool_fleet(0.025))
+    assert found.parts[0].fade.estimate == pytest.approx(0)

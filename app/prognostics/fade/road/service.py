@@ -13,6 +13,7 @@ from app.prognostics.inputs.profile import Profile
 
 _RECENT_DAYS = 2 * YEAR
 _PRIOR_DAYS = 30.0  # So much use counts as much as what was believed of the pace before it.
+_LEAST = 1e-6  # of days, kilometres or cycles to divide by
 _OLDEST_GUESS = 12 * YEAR
 _GUESS_SD = 0.5  # of an inferred age, as a share of it
 # A climate: its mean, the spread of such means and of their seasons, and the weather about them.
@@ -60,7 +61,7 @@ class ServiceRecord:
         if not self.dated:
             return self._cycles_before
         counted = logbook.cycle - float(self._bins.cycle[0])
-        by_counter = self._cycles_before * logbook.day / counted if counted > 1e-6 else 0.0
+        by_counter = self._cycles_before * logbook.day / counted if counted > _LEAST else 0.0
         # A counter may have started with the gateway, long after the pack.
         lost = 1 - float(np.median(self._bins.soh[:5])) if profile.anchored else 0.0
         by_health = float(typical.time_to_lose(np.array([max(lost, 1e-4)]))[0][0])
@@ -119,7 +120,7 @@ class ServiceRecord:
         spans, middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
         duty: dict[str, Floats | float] = {
             **self._stated,
-            "km_per_day": np.diff(self.km_at(edges)) / spans,
+            "km_per_day": np.diff(self.km_at(edges)) / spans.clip(_LEAST),
         }
         if self._climate:
             seen, temperatures, usual = self._climate
@@ -132,7 +133,7 @@ class ServiceRecord:
         logbook, source = self._logbook, self._profile.cycle_source
         if source == "days":
             return 1.0
-        if source == "odometer" and logbook.km > 0 and logbook.cycle > 0:
+        if source == "odometer" and logbook.km > _LEAST and logbook.cycle > 0:
             at_last_km = np.interp(logbook.km_day, *self._counter())
             return float(self.km_per_day * at_last_km / logbook.km) or 1.0
         days, cycles = self._counter()
