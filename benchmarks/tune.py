@@ -6,8 +6,10 @@ the best constants are found within a step, and that is done again from there. T
 leave a set out are made on the last linearisation. A round takes about a minute.
 
     python -m benchmarks.tune cells|vehicles [rounds]
+    python -m benchmarks.tune surveys
 """
 
+import csv
 import json
 import sys
 from collections.abc import Callable, Sequence
@@ -24,12 +26,14 @@ from scipy.special import expit, ndtri
 
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.constants import CONSTANTS, Constants
+from app.prognostics.fade.curve import Curve
 from app.prognostics.fade.population import population_of
 from app.prognostics.fade.posterior import ShapePosterior
-from app.prognostics.fade.prior import Gaussian, prior_of
+from app.prognostics.fade.prior import Gaussian, mean_curve, prior_of
 from app.prognostics.fade.siblings import Siblings
+from app.prognostics.fade.stress import log_stress
 from benchmarks import road_trials, trials
-from benchmarks.measured import data_sets, duty_sets
+from benchmarks.measured import data_sets, duty_sets, shared_dir
 
 RESULT = Path(__file__).with_name("tuned.json")
 GUESSES = {
@@ -37,7 +41,7 @@ GUESSES = {
         "cell.life": 120,
         "cell.slope": 0.5,
         "cell.knee": 3,
-        "cell.between.level": 0.7,
+        "cell.between.level": 0.6,
         "cell.between.shape": 1.5,
         "cell.between.length": 3,
         "cell.between.growth": 0,
@@ -47,11 +51,14 @@ GUESSES = {
         "cell.tempering": 0.4,
         "cell.common_share": 0.2,
         "cell.bandwidth": 0.1,
-        "fleet.rate_length": 0.4,
+        "fleet.rate_length": 0.3,
         "fleet.shrinkage": 0.5,
     },
     "vehicles": {
-        "vehicle.slope": 0.5,
+        "vehicle.life": 5000,
+        "vehicle.slope": 0.7,
+        "vehicle.knee": 2,
+        "vehicle.between.coupling": 0.1,
         "vehicle.between.level": 1,
         "vehicle.between.shape": 0.25,
         "vehicle.within.level": 0.4,
@@ -59,9 +66,10 @@ GUESSES = {
     },
 }
 """The tuned constants, each with the round number toward which a penalty draws it."""
-_ADDED = {"slope": 0.4, "knee": 3.0, "growth": 0.3}  # a unit move; the rest move by factors
+_ADDED = {"slope": 0.4, "knee": 3.0, "growth": 0.3, "coupling": 0.2}
+"""A unit move of each. The rest move by factors."""
 PROBE, STEP, PENALTY = 0.15, 0.45, 0.004
-COVERAGE_WEIGHT, BIAS_WEIGHT = 30.0, 0.5
+COVERAGE_WEIGHT, SHORTFALL_WEIGHT, BIAS_WEIGHT = 20.0, 6.0, 0.5
 _LATER = 6  # readings at which a vehicle's band is judged
 _TAILS = [0.05, 0.5, 0.95]
 
@@ -127,7 +135,7 @@ def belief_under(constants: Constants, own: ShapePosterior, siblings: Siblings, 
     own.prior, own.fit.prior = prior, Gaussian(prior.mean, prior.alone.covariance + roughness)
     if not (siblings := siblings.of_family(own.observed.family)).sample:
         return own.fit.likelihood.update(own.fit.prior, prior.constants.tempering)
-    return population_of(siblings, constants).posterior(own.fit, prior, duty)[0]
+    return population_of(siblings, constants).posterior(own, duty)[0]
 
 
 def cell_group(data: Any, scenario: str, folds: list[trials.Fold], weight: float) -> Group:
@@ -181,7 +189,8 @@ def cell_groups() -> list[Group]:
 def vehicle_group(source: str, scenario: str, folds: Sequence[Any], weight: float) -> Group:
     cases = []
     for fold in folds:
-        siblings = Siblings.among([road_trials.tracked(each).curve() for each in fold.siblings])
+        curves = [road_trials.tracked(each).curve() for each in fold.siblings]
+        siblings = Siblings.among([curve for curve in curves if curve])
         for car, origin in fold.targets:
             days = car.log["age_days"]
             ahead = np.flatnonzero((days > origin) & (days <= origin + 4 * road_trials.YEAR))
@@ -217,23 +226,65 @@ def vehicle_group(source: str, scenario: str, folds: Sequence[Any], weight: floa
 
 
 def vehicle_groups() -> list[Group]:
-    """The measured cars weigh as much as all the simulated fleets."""
+    """The measured cars weigh twice as much as all the simulated fleets."""
     groups = []
     for name, in_fleet in product(road_trials.simulated_fleets("raw"), (False, True)):
         folds = list(road_trials.simulated_folds(name, in_fleet, 3))
         groups.append(vehicle_group(name, "fleet" if in_fleet else "alone", folds, 0.2))
-    for name in road_trials.measured_cars():
-        groups.append(vehicle_group(name, "measured", [road_trials.measured_fold(name, 5)], 1.0))
+    for name, cars in road_trials.measured_cars().items():
+        alone, rng, folds = road_trials.measured_fold(name, 5), np.random.default_rng(0), []
+        for half in np.array_split(rng.permutation(len(cars)), 2):
+            names = {cars[place].name for place in half}
+            others = [car for car in cars if car.name not in names]
+            siblings = [car.until(np.quantile(car.log["age_days"], rng.random())) for car in others]
+            targets = [target for target in alone.targets if target[0].name in names]
+            folds.append(alone._replace(siblings=siblings, targets=targets))
+        groups.append(vehicle_group(name, "measured", [alone], 1.0))
+        groups.append(vehicle_group(name, "measured fleet", folds, 1.0))
     return groups
 
 
+def surveyed(survey: str, scored: str = "") -> Floats:
+    """Rows of exposure and SOH, of first packs that are not among the `scored` cars."""
+
+    def rows_of(name: str) -> list[dict[str, str]]:
+        with (shared_dir() / "road" / f"{name}.csv").open() as file:
+            return list(csv.DictReader(file))
+
+    left_out = {row["battery_id"] for row in rows_of(scored)} if scored else set()
+    cars = [
+        [float(row[name] or "nan") for name in ("age_days", "odometer_km", "soh")]
+        for row in rows_of(f"surveys/{survey}")
+        if row["battery_id"] not in left_out and row.get("battery_replaced") != "True"
+    ]
+    days, km, soh = np.transpose([car for car in cars if np.isfinite(car).all() and car[0] > 0])
+    return np.array([days * np.exp(log_stress({"km_per_day": km / days})), soh])
+
+
+def median_car(*surveys: Floats) -> tuple[float, float]:
+    """The `life` and `slope` with the least absolute error, each survey counting alike."""
+
+    def error(point: Floats) -> float:
+        curve = Curve(mean_curve(np.exp(point[0]), point[1], CONSTANTS.vehicle.knee))
+        return sum(float(np.abs(curve.soh(exposure) - soh).mean()) for exposure, soh in surveys)
+
+    log_life, slope = minimize(error, [8.0, 0.5], method="Nelder-Mead").x
+    return round(float(np.exp(log_life)), -1), round(float(slope), 2)
+
+
+def print_surveys() -> None:
+    teslas = surveyed("tesla", "measured/tesla_survey"), surveyed("tesla_model3")
+    print("tesla", median_car(*teslas), "leaf", median_car(surveyed("leaf", "worn/leaf")))
+
+
 def loss(groups: Sequence[Group], forecasts: Sequence[Floats]) -> float:
-    """With a charge for each scenario whose intervals do not hold nine times in ten."""
+    """With a charge for each scenario or set whose intervals do not hold nine times in ten."""
     losses, covered = np.transpose([g.judge(f) for g, f in zip(groups, forecasts, strict=True)])
     weights = np.array([group.weight for group in groups])
     scenarios = np.unique([group.scenario for group in groups], return_inverse=True)[1]
     coverage = np.bincount(scenarios, weights * covered) / np.bincount(scenarios, weights)
     charges = COVERAGE_WEIGHT * (coverage[scenarios] - 0.9) ** 2
+    charges += SHORTFALL_WEIGHT * np.minimum(covered - 0.9, 0) ** 2
     return float(np.average(losses + charges, weights=weights))
 
 
@@ -275,4 +326,7 @@ def main(kind: str, rounds: int) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]) if len(sys.argv) > 2 else 2)
+    if sys.argv[1] == "surveys":
+        print_surveys()
+    else:
+        main(sys.argv[1], int(sys.argv[2]) if len(sys.argv) > 2 else 2)

@@ -20,6 +20,8 @@ class Spread:
     """The length scale of the process."""
     growth: float = 0.0
     """The power of loss by which its standard deviation grows."""
+    coupling: float = 0.0
+    """The tilt that goes with each unit of shift: slow packs flatten, and fast ones do not."""
 
 
 @dataclass(frozen=True)
@@ -50,23 +52,23 @@ class ShapeConstants:
 class FleetConstants:
     stranger_weight: float = 0.2
     """How many siblings' worth of weight goes to being like none of them."""
-    rate_length: float = 0.3
+    rate_length: float = 0.404
     """The length scale of the kernel over siblings' log rates of fade."""
-    shrinkage: float = 0.5
+    shrinkage: float = 0.744
     """Over the number of siblings, the share of `W` that no sibling's own curve accounts for."""
 
 
 @dataclass(frozen=True)
 class Constants:
     cell: ShapeConstants = ShapeConstants(
-        life=95.0,
-        slope=0.585,
-        knee=3.5,
-        between=Spread(level=0.577, tilt=0.215, shape=1.66, length=3.14, growth=-0.145),
-        within=Spread(level=0.385, tilt=0.0, shape=0.456, length=0.324),
-        tempering=0.3,
-        common_share=0.15,
-        bandwidth=0.08,
+        life=80.4,
+        slope=0.459,
+        knee=2.98,
+        between=Spread(level=0.358, tilt=0.215, shape=1.3, length=2.86, growth=-0.0646),
+        within=Spread(level=0.377, tilt=0.0, shape=0.455, length=0.352),
+        tempering=0.421,
+        common_share=0.198,
+        bandwidth=0.103,
         surge=3.0,
     )
     vehicle: ShapeConstants = ShapeConstants(
@@ -82,6 +84,9 @@ class Constants:
     )
     fleet: FleetConstants = FleetConstants()
     gauges: GaugeConstants = field(default_factory=GaugeConstants)
+    tesla: tuple[float, float] = (4370.0, 1.55)
+    leaf: tuple[float, float] = (1850.0, -0.02)
+    """The `life` and `slope` of the median cars of owners' surveys, less any that is scored."""
     residual_sd: float = 0.07
     """Of log remaining life, however well the curve is known."""
 

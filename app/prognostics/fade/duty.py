@@ -109,13 +109,17 @@ class DutyEffects:
                 _SCATTER_SPREAD,
             ).slopes
 
-    def against_siblings(self, duty: Mapping[str, float]) -> tuple[Floats, Floats]:
+    def apart(self, z: Floats) -> Floats:
+        """The expected squares of what each value's gap from each sibling's does to log rate."""
+        beta, covariance = self.sensitivities
+        return np.asarray(np.nan_to_num(z - self.table.z) ** 2 @ (beta**2 + covariance.diagonal()))
+
+    def against_siblings(self, z: Floats) -> tuple[Floats, Floats]:
         """The log factor by which a member fades faster in exposure than each, and its variance.
 
         In a value that it lacks, it is taken to be like that sibling.
         """
         table, (beta, covariance) = self.table, self.sensitivities
-        z = table.z_of(duty)
         gaps = np.nan_to_num(z - table.z)
         counted = np.nan_to_num(z) @ table.prior.mean - table.log_stress
         return gaps @ beta - counted, np.vecdot(gaps @ covariance, gaps)

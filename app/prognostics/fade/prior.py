@@ -1,6 +1,5 @@
 """What is believed of a fade curve before any reading: a Gaussian over its parameters."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.constants import Constants, ShapeConstants, Spread
-from app.prognostics.fade.curve import KNOTS, START
+from app.prognostics.fade.curve import KNOTS, LEVEL, START
 from app.prognostics.inputs.profile import Chemistry, Cooling, Profile
 
 Family = Literal["cell", "vehicle", "undated"]
@@ -41,22 +40,21 @@ UNTYPED = PackType()
 
 
 class _TypeEffect(NamedTuple):
-    life: float
-    """A factor on the typical life."""
-    slope: float
-    """Added to the typical slope."""
+    survey: Literal["tesla", "leaf"]
+    share: float
+    """How far it takes the typical curve toward that of the survey's cars."""
     spread: float
-    """A factor on the standard deviation of the level between fleets."""
+    """A factor on the standard deviation of the shift between fleets."""
 
 
-# The surveys are of liquid-cooled NCA and uncooled LMO packs, so each pair shares what they show.
-# Nothing that is published sets NMC or a fan apart from the packs of no stated type.
+# The Teslas are liquid-cooled NCA and the Leafs uncooled LMO, so each pair shares what they show.
+# LFP is reported to last at least as well as NCA. Nothing sets NMC or a fan apart from the usual.
 _TYPE_EFFECTS: dict[Chemistry | Cooling | None, _TypeEffect] = {
-    "liquid": _TypeEffect(1.25, 0.15, 0.85),
-    "nca": _TypeEffect(1.25, 0.15, 0.8),
-    "none": _TypeEffect(0.5, -0.25, 0.6),
-    "lmo": _TypeEffect(0.85, -0.05, 0.85),
-    "lfp": _TypeEffect(1.3, 0.0, 1.0),
+    "liquid": _TypeEffect("tesla", 0.5, 0.85),
+    "nca": _TypeEffect("tesla", 0.5, 0.8),
+    "lfp": _TypeEffect("tesla", 0.5, 1.0),
+    "none": _TypeEffect("leaf", 0.7, 0.6),
+    "lmo": _TypeEffect("leaf", 0.3, 0.85),
 }
 
 
@@ -92,16 +90,22 @@ class Prior:
 def prior_of(family: Family, constants: Constants, pack_type: PackType = UNTYPED) -> Prior:
     """A vehicle's is at the usual duty. A cell's takes no account of its type."""
     own = constants.cell if family == "cell" else constants.vehicle
-    life, slope, spread = own.life, own.slope, own.between
+    m = usual = mean_curve(own.life, own.slope, own.knee)
+    spread = own.between
     for effect in filter(None, map(_TYPE_EFFECTS.get, () if family == "cell" else pack_type)):
-        life, slope = life * effect.life, slope + effect.slope
+        m = m + effect.share * (mean_curve(*getattr(constants, effect.survey), own.knee) - usual)
         spread = replace(spread, level=spread.level * effect.spread)
     if family == "undated":
-        spread = replace(spread, level=math.hypot(spread.level, _UNIT_SD), tilt=_UNDATED_TILT_SD)
-    m = np.log(life / 0.2) + slope * _LOG_LOSS - own.knee * _DEPTH
+        spread = replace(spread, tilt=_UNDATED_TILT_SD)
     fleet_start_sd, member_start_sd = _START_SD["cell" if family == "cell" else "vehicle"]
     between, within = _covariance(spread, fleet_start_sd), _covariance(own.within, member_start_sd)
-    return Prior(own, np.append(m, 1.0), between, within, pack_type)
+    if family == "undated":
+        between += _UNIT_SD**2 * np.outer(LEVEL, LEVEL)
+    return Prior(own, m, between, within, pack_type)
+
+
+def mean_curve(life: float, slope: float, knee: float) -> Floats:
+    return np.append(np.log(life / 0.2) + slope * _LOG_LOSS - knee * _DEPTH, 1.0)
 
 
 def _covariance(spread: Spread, start_sd: float) -> Floats:
@@ -109,6 +113,7 @@ def _covariance(spread: Spread, start_sd: float) -> Floats:
     sizes = spread.shape * np.exp(spread.growth * _LOG_LOSS.clip(-3, 2))
     matern = np.outer(sizes, sizes) * (1 + gaps) * np.exp(-gaps)
     tilt = spread.tilt**2 * np.outer(_LOG_LOSS, _LOG_LOSS)
-    whole: Floats = np.pad(spread.level**2 + tilt + matern, (0, 1))
+    shift = spread.level * (1 + spread.coupling * _LOG_LOSS.clip(-3))
+    whole: Floats = np.pad(np.outer(shift, shift) + tilt + matern, (0, 1))
     whole[START, START] = start_sd**2
     return whole

@@ -49,7 +49,7 @@ class Auto(Method):
         belief, strangeness = own.alone, 0.0
         if siblings.sample:
             population = population_of(siblings, own.constants)
-            belief, strangeness = population.posterior(own.fit, own.prior, query.duty)
+            belief, strangeness = population.posterior(own, query.duty)
         faded = any(curve.soh[0] - curve.lowest_soh > _PLAIN_FADE for curve in siblings.deepest)
         fan = own.forecast(query.ahead, belief=belief, bounded=faded, raw=query.raw)
         findings = (_UNLIKE_SIBLINGS,) if strangeness > 0.5 else ()
