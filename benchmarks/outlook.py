@@ -4,15 +4,15 @@
 
 Each set is one fleet, stopped at several moments. Every cell still in service is forecast with
 the others as its siblings, and the true ends of life are counted in five coming periods. Both the
-constants of `auto` and `SharedError` are chosen without the set that is scored.
+constants of `auto` and `SharedError` are chosen without the set that is scored. A pack that is
+flagged as a fast fader counts as right if it ends before its set's median life.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from app.prognostics.analysis.counts import (
     SharedError,
@@ -24,9 +24,10 @@ from app.prognostics.analysis.peers import fast_fade
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.siblings import NO_SIBLINGS, Siblings
 from app.prognostics.results.quantiles import SCORES
+from app.services.forecasts.stored import passage_of
 from benchmarks.accuracy import held_out
 from benchmarks.measured import data_sets
-from benchmarks.tables import print_table
+from benchmarks.tables import print_figures
 from benchmarks.trials import checkpoint, resumed, service_ages
 
 LEVEL = 0.9
@@ -34,10 +35,7 @@ SCENARIOS = ("no fleet", "one intake", "mixed ages", "half retired")
 MOMENTS = (0.2, 0.4, 0.6, 0.8)  # in median lives
 PERIOD_ENDS = (0.1, 0.3, 0.5, 0.7, 0.9)  # as shares of the fleet that are expected to have ended
 LARGE = 20
-HEADER = (
-    *("Fleets", "`count` covered", "`cumulative` covered", "Its width", "Its interval score"),
-    *("If independent: covered", "If independent: score"),
-)
+COLUMNS = ("Covered", "Width", "Interval score", "Covered if independent")
 INDEPENDENT = SharedError(0, 0)
 CANDIDATES = [
     SharedError(high, low)
@@ -82,7 +80,7 @@ def trials_of(data: Any) -> Iterator[Trial]:
             if prediction and not prediction.is_worn_out(data.eol_soh):
                 rows.append(
                     (
-                        prediction.fan.passage(data.eol_soh, ndtr(SCORES)),
+                        passage_of(prediction.fan, data.eol_soh),
                         witnessed_share(siblings, data.eol_soh),
                         lives[index] - prediction.cycle,
                         fast_fade(trackers[index].evidence(), siblings.sample) is not None,
@@ -109,56 +107,42 @@ def judge(trial: Trial, shared: SharedError) -> Floats:
     return 100 * np.mean(figures, axis=1)
 
 
-def row_of(label: str, ours: Floats, independent: Floats) -> list[object]:
-    """From two results of `judge`."""
-    return [label, *(round(each) for each in (*ours[[0, 3, 4, 5]], *independent[[3, 5]]))]
-
-
-def report_faders(trials: Sequence[Trial]) -> None:
-    in_fleets = [trial for trial in trials if trial.scenario != "no fleet"]
-    flagged = np.concatenate([trial.flagged for trial in in_fleets])
-    ranks = np.concatenate([trial.life_ranks for trial in in_fleets])
-    print(
-        f"Fast faders: {flagged.sum()} of {len(flagged):,} cases flagged; "
-        f"{np.mean(ranks[flagged] < 0.5):.0%} of them end before their set's median life, "
-        f"against {np.mean(ranks[~flagged] < 0.5):.0%} of the rest."
-    )
-
-
-def main() -> None:
+def figures() -> dict[str, dict[str, dict[str, float]]]:
+    """Of the running count. Widths and scores are in percent of the packs in service."""
     trials = [trial for data in data_sets() for trial in trials_of(data)]
     names = np.array([trial.data_set for trial in trials])
     scenarios = np.array([trial.scenario for trial in trials])
-    figures = {
+    judged = {
         shared: np.array([judge(trial, shared) for trial in trials])
         for shared in (INDEPENDENT, *CANDIDATES)
     }
 
     def best(among: Any) -> SharedError:
-        return min(CANDIDATES, key=lambda shared: figures[shared][among][:, [2, 5]].mean())
+        return min(CANDIDATES, key=lambda shared: judged[shared][among][:, [2, 5]].mean())
 
     chosen = {data.name: best(names != data.name) for data in data_sets()}
-    ours = np.array([figures[chosen[name]][at] for at, name in enumerate(names)])
+    print(f"From all sets: {best(names != '')}. In the service: {SharedError()}.")
+    ours = np.array([judged[chosen[name]][at] for at, name in enumerate(names)])
+    table = np.column_stack([ours[:, 3:], judged[INDEPENDENT][:, 3]])
     large = np.isin(names, [data.name for data in data_sets() if len(data.cells) >= LARGE])
     groups = {
-        "All": np.ones(len(trials), bool),
-        f"Sets of {LARGE} cells or more": large,
-        **{scenario.capitalize(): scenarios == scenario for scenario in SCENARIOS},
-        **{f"`{data.name}`, {len(data.cells)} cells": names == data.name for data in data_sets()},
+        "All": names != "",
+        f"Sets of {LARGE} or more": large,
+        "No fleet": scenarios == "no fleet",
+        "Measured cars": names == "ev_deng_weekly",
     }
-    print_table(
-        "Replacements of measured cells",
-        HEADER,
-        (
-            row_of(label, ours[among].mean(axis=0), figures[INDEPENDENT][among].mean(axis=0))
+    in_fleets = [trial for trial in trials if trial.scenario != "no fleet"]
+    flagged = np.concatenate([trial.flagged for trial in in_fleets])
+    early = np.concatenate([trial.life_ranks for trial in in_fleets]) < 0.5
+    faders = {"Flagged": 100 * flagged.mean(), "Right": 100 * early[flagged].mean()}
+    return {
+        "Replacements of measured packs": {
+            label: dict(zip(COLUMNS, table[among].mean(axis=0).round().tolist(), strict=True))
             for label, among in groups.items()
-        ),
-    )
-    print()
-    report_faders(trials)
-    print(f"From all sets: {best(groups['All'])}. In the service: {SharedError()}.")
-    print("Without each set:", {name: tuple(shared) for name, shared in chosen.items()})
+        },
+        "Fast faders": {"Measured packs": {name: round(each) for name, each in faders.items()}},
+    }
 
 
 if __name__ == "__main__":
-    main()
+    print_figures(figures())

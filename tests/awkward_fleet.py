@@ -54,6 +54,7 @@ def stock(client, fleet):
         return Battery(client, ids[kind], rows, fleet=fleet, labels=labels, **settings)
 
     add("usual", *readings(4, 0.90, 80_000), labels={"VIN": "WVW123", "depot": "South"})
+    add("healthy", *readings(3, 0.97, 45_000))
     add("leased", *readings(5, 0.85, 75_000), term_end=on_day(0.5))
     add("claimable", *readings(5, 0.70, 100_000))
     add("retired", *readings(4, 0.77, 60_000))  # worn out, and not yet below the warranted 72.5%
@@ -69,9 +70,6 @@ def stock(client, fleet):
 
     rows, born = readings(5, 0.78, 90_000, silent=0.05)
     succeeded(add("swapped", rows, born).replace_pack(timestamp=round(time.time()) - DAY))
-
-    rows, born = readings(3, 0.93, 45_000)
-    add("tested", [row | {"soh": row["soh"] + 0.04 * n / 35} for n, row in enumerate(rows)], born)
 
     rows, born = readings(2, 0.95, 30_000)
     charge = {"soc_start_percent": 20, "soc_end_percent": 80, "meter": "pack"}

@@ -35,10 +35,14 @@ _WAKING = (
 )
 _READ_AT, _CHARGED_AT, _SAMPLED_AT = (
     select(time)
-    .where(time.table.c.battery_key == bindparam("key"))
+    .where(time.table.c.battery_key == bindparam("key"), *believed)
     .order_by(*(column.desc() for column in time.table.primary_key))
     .limit(bindparam("limit"))
-    for time in (_reading.timestamp, _charge.started_at, _sample.timestamp)
+    for time, *believed in (
+        (_reading.timestamp, _reading.arrived_at.is_(None)),  # not dated in the future on arrival
+        (_charge.started_at,),
+        (_sample.timestamp,),
+    )
 )
 
 

@@ -9,10 +9,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from app.prognostics.analysis.peers import MIN_PEERS
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.siblings import Siblings
+from app.prognostics.inputs.profile import Kind
 from app.prognostics.results.quantiles import SCORES
 
+VEHICLES_SHARE = 0.2  # `python -m benchmarks.plan` chooses it
 _FULLY_WITNESSED = 0.5  # as a share of the siblings
 _NEAR_END = 0.01  # in SOH: packs are often retired just short of their threshold
 _DRAWS = 2000
@@ -31,6 +34,13 @@ class SharedError(NamedTuple):
 
     def given(self, witnessed_share: Floats | float) -> Floats:
         return np.asarray(np.interp(witnessed_share, [0, _FULLY_WITNESSED], self))
+
+
+def shared_error(siblings: Siblings, eol_soh: float, kind: Kind) -> float:
+    """Vehicles seldom have a knee to miss together, so siblings teach most of what they share."""
+    if kind == "vehicle" and len(siblings.sample) >= MIN_PEERS:
+        return VEHICLES_SHARE
+    return float(SharedError().given(witnessed_share(siblings, eol_soh)))
 
 
 def witnessed_share(siblings: Siblings, eol_soh: float) -> float:
@@ -122,7 +132,21 @@ def _tails(level: float) -> Floats:
 
 
 def _bounds(draws: Floats, level: float) -> Floats:
-    return np.quantile(draws, _tails(level), axis=0, method="inverted_cdf")
+    """Counts are whole, so each bound leaves out the share that is nearest to its tail.
+
+    Plain quantiles never leave out more than that, and in a small fleet hold far too often.
+    """
+    tail = _tails(level)[0]
+
+    def lowest(values: Floats) -> Floats:
+        at = np.quantile(values, tail, axis=0, method="inverted_cdf")
+        below, up_to = (values < at).mean(axis=0), (values <= at).mean(axis=0)
+        following = np.where(values > at, values, np.inf).min(axis=0)
+        nearest = np.where(up_to - tail < tail - below, following, at)
+        return np.minimum(nearest, np.quantile(values, 0.5, axis=0, method="inverted_cdf"))
+
+    lower = lowest(draws)
+    return np.array([lower, np.maximum(-lowest(-draws), lower)])
 
 
 def _draw(chances: Floats, weights: Floats, rng: np.random.Generator) -> Floats:

@@ -17,6 +17,7 @@ from app.services.core.figures import (
     SECONDS_PER_YEAR,
     SOH_DECIMALS,
     counts_days,
+    in_service_at,
     is_unread,
     to_date,
 )
@@ -179,7 +180,7 @@ def _trends(summary: Summary) -> dict[Axis, _Trend]:
     first_pack = summary["life"] == 1
     new = 0.0 if first_pack else cycles[0]
     trends: dict[Axis, _Trend] = {}
-    born = summary["in_service_at"] if first_pack else None
+    born = in_service_at(summary) if first_pack else None
     if born is None and clock and summary.get("age_days") is not None:
         born = clock.now - summary["age_days"] * SECONDS_PER_DAY
     if not counts_days(summary):

@@ -41,9 +41,14 @@ class ForecastWarning(BaseModel):
     message: str = Field(description="The same in plain words.")
 
 
+def in_service_at(row: Mapping[Any, Any]) -> float | None:
+    """Unless its readings belie it. Here and below, `row` is a battery's settings and summary."""
+    return None if has_warning(row, "suspect_service_date") else row["in_service_at"]
+
+
 def age_years(row: Mapping[Any, Any]) -> float | None:
-    """Today. Here and below, `row` is a battery's settings with its stored summary."""
-    start = row["in_service_at"]
+    """Today."""
+    start = in_service_at(row)
     return None if start is None else round(max(time.time() - start, 0) / SECONDS_PER_YEAR, 2)
 
 
@@ -64,7 +69,7 @@ def counts_days(row: Mapping[Any, Any]) -> bool:
 
 
 def has_warning(row: Mapping[Any, Any], code: str) -> bool:
-    return f",{code}," in row["warnings"]
+    return f",{code}," in row.get("warnings", "")
 
 
 def is_unread(row: Mapping[Any, Any]) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 from sqlalchemy import Connection
 
-from app.prognostics.analysis.counts import SharedError, witnessed_share
+from app.prognostics.analysis.counts import shared_error
 from app.prognostics.analysis.peers import fast_fade
 from app.prognostics.arrays import CheckpointError, Floats
 from app.prognostics.fade.siblings import Siblings
@@ -76,7 +76,7 @@ class Derivation:
                 curve.dumps(),
             )
             for life in self._lives
-            if battery.fleet and (curve := life.tracker.curve())
+            if battery.fleet and (curve := life.curve())
         ]
         prediction = present.predict(self._siblings)
         summary = _summarise(present, prediction, self._siblings)
@@ -105,7 +105,7 @@ def _summarise(
         route = dated.route(battery.route, battery.rated_range_km, battery.range_at_0c)
         summary |= {"route": route, "route_until": route_rank(route, summary["soh"])}
     summary["passage"] = passage_of(prediction.fan, eol_soh).astype("<f4").tobytes()
-    summary["shared_error"] = float(SharedError().given(witnessed_share(siblings, eol_soh)))
+    summary["shared_error"] = shared_error(siblings, eol_soh, prediction.kind)
     own = life.tracker.evidence()
     summary["sensitivity"] = sensitivity_of(own, life.tracker.duty, siblings).dumps()
     if own and own.probes.family == "vehicle":

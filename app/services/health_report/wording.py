@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from app.services.core.figures import (
     age_years,
     chance,
+    in_service_at,
     is_beyond_horizon,
     is_unread,
     odometer_km,
@@ -44,7 +45,11 @@ _CAUTIONS = {
     "implausible_soh": "Its readings are implausibly low, and may be in the wrong unit.",
     "no_readings": "It has no readings. These figures are only what is usual at its age.",
     "sources_disagree": "Its sources disagree about its health: see below.",
+    "before_service": "Readings dated before it entered service are not counted.",
+    "suspect_service_date": "Its stated start of service is later than its readings, and not used.",
+    "no_rated_range": "Its range when new was not given, and is judged from its earliest readings.",
     "many_outliers": None,
+    "unchecked_gauge": None,
     "charges_set_aside": None,
     "no_rated_capacity": None,
 }
@@ -57,7 +62,7 @@ class Headline(NamedTuple):
 
 
 def identity(facts: Facts, units: Units) -> Iterator[str]:
-    if start := to_date(facts.battery.in_service_at):
+    if start := to_date(in_service_at(facts.summary)):
         yield f"In service since {month(start)} ({age(age_years(facts.summary) or 0)})"
     if (km := odometer_km(facts.summary)) is not None:
         yield distance(km, units)

@@ -9,7 +9,13 @@ from typing import Any, Literal, NamedTuple
 from dateutil.relativedelta import relativedelta
 from scipy.special import ndtr
 
-from app.services.core.figures import SECONDS_PER_YEAR, counts_days, start_of, to_date
+from app.services.core.figures import (
+    SECONDS_PER_YEAR,
+    counts_days,
+    in_service_at,
+    start_of,
+    to_date,
+)
 from app.services.forecasts.dated import DatedForecast
 
 Limit = Literal["cycle", "date", "years", "odometer_km"]
@@ -87,7 +93,7 @@ def _deadlines(summary: Summary, terms: Terms) -> dict[Limit, float | None]:
     if terms.date is not None:
         deadlines["date"] = start_of(terms.date)
     if terms.years is not None:
-        start = summary["in_service_at"]
+        start = in_service_at(summary)
         deadlines["years"] = None if start is None else _years_after(start, terms.years)
     return deadlines
 

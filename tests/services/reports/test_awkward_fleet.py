@@ -228,7 +228,7 @@ def test_a_route_that_is_tried_ranks_and_filters_as_a_saved_one_does(fleet):
         ranked.index("retired")
         < ranked.index("leased")
         < ranked.index("usual")
-        < ranked.index("tested")
+        < ranked.index("healthy")
     )
     assert ranked[-2:] == ["cycles", "empty"]
     for on, usual_holds in ({}, True), ({"on": on_day(2)}, False):
@@ -297,6 +297,22 @@ def test_the_report_gives_the_same_figures_and_no_more_than_is_known(fleet):
     )
     assert "1 health reading of 9" in fleet.report("one-reading")
     assert "only what is usual at its age" in fleet.report("registered")
+
+
+def test_the_report_tells_its_sources_apart(fleet, name):
+    rows, born = readings(3, 0.93, 45_000)
+    flattering = [row | {"soh": row["soh"] + 0.04 * at / 35} for at, row in enumerate(rows)]
+    van = Battery(fleet.client, name, flattering, in_service_at=born)
+    van.add([row | {"source": "test"} for row in rows[11::12]])
+    page = report(fleet.client, name)
+    assert "Its BMS shows 4 points more than tests do." in words(page)
+    assert "3 capacity tests, from" in words(page)
+    assert ['<g id="test">' in page, '<g id="bms">' in page, '<g id="charges">' in page] == [
+        True,
+        True,
+        False,
+    ]
+    assert "No test or charge checks what its BMS shows." in fleet.report("usual")
 
 
 def test_the_seller_chooses_the_labels(fleet):

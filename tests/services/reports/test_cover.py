@@ -77,6 +77,11 @@ def test_with_no_date_in_service_it_is_as_old_as_its_readings(seen, km, in_cover
     assert [each.code for each in risk.warnings] == ["no_service_date"]
 
 
+def test_a_date_in_service_that_its_readings_belie_is_not_used():
+    risk = claims.judge(van(0.6, warnings=",suspect_service_date,"), Terms(0.7, years=8))
+    assert (risk.in_cover, risk.age_years) == (None, None)
+
+
 def test_the_calendar_alone_judges_a_van_with_no_forecast():
     def judged(age, **limits):
         summary = {"id": "van", "warnings": "", "in_service_at": time.time() - age * 365.25 * DAY}

@@ -174,6 +174,28 @@ def test_a_crowded_report_is_text_only_and_prints_on_one_sheet(
 
 
 @pytest.mark.parametrize("backend", ["sqlite"])
+def test_it_tells_of_overwrites_and_of_every_setting_that_moves_the_forecast(
+    client, own_battery, name
+):
+    rows = driven(30)
+    van = own_battery(name, rows, chemistry="lfp", labels={"customer": "Acme"})
+    assert "No exclusion, deletion, overwrite or change" in words(report(client, name))
+    van.add([rows[3] | {"soh": 0.78}, rows[4] | {"soh": 0.9}], on_conflict="replace")
+    van.add([rows[3] | {"soh": 0.89}], on_conflict="replace")
+    for km in (50, 120):
+        succeeded(van.patch(duty={"km_per_day": km}))
+    succeeded(van.patch(kind="vehicle", labels={"customer": "Other"}))
+    text = words(report(client, name))
+    assert "overwrote 3 readings. The largest rise by that was from 78% to 89%." in text
+    assert re.search(r"Stated use was changed 2 times, from \w+.* to 120 km a day", text)
+    assert "Chemistry: LFP. Stated use: 120 km a day." in text
+    assert ("changed: kind, labels." in text, "Acme" in text) == (True, False)
+    succeeded(client.delete(van.url))
+    van.add(rows)
+    assert "deleted and sent again 1 time." in words(report(client, name))
+
+
+@pytest.mark.parametrize("backend", ["sqlite"])
 def test_it_says_no_more_than_is_known(client, own_battery, name):
     rows, born = readings(4, 0.99, 40_000)
     for row in rows:
