@@ -28,9 +28,20 @@ def test_bounds_match_a_plain_simulation(size, shared):
     counted = count_crossings(scores, np.full(size, shared), np.ones(size), 0.9)
     for counts, truth in zip(counted, (np.diff(so_far, prepend=0), so_far), strict=True):
         assert counts.expected == pytest.approx(truth.mean(axis=0), abs=0.02 + 0.01 * size)
-        for bound, tail in ((counts.lower, 0.05), (counts.upper, 0.95)):
-            assert (bound >= np.quantile(truth, tail - 0.025, axis=0, method="lower")).all()
-            assert (bound <= np.quantile(truth, tail + 0.025, axis=0, method="higher")).all()
+        for side, bound in ((1, counts.lower), (-1, counts.upper)):
+            inward, own, outward = (
+                np.mean(side * truth < side * bound + step, axis=0) for step in (1, 0, -1)
+            )
+            best = np.minimum(abs(inward - 0.05), abs(outward - 0.05))
+            assert (abs(own - 0.05) <= best + 0.025).all()
+
+
+@pytest.mark.parametrize(
+    ("chance", "bounds"), [(0.08, (0, 0)), (0.12, (0, 1)), (0.88, (0, 1)), (0.92, (1, 1))]
+)
+def test_a_bound_leaves_out_the_share_nearest_to_its_tail(chance, bounds):
+    _, counts = count_crossings(ndtri(np.array([[chance]])), np.zeros(1), np.ones(1), 0.9)
+    assert (counts.lower, counts.upper) == bounds
 
 
 def test_a_certain_crossing_is_in_the_lower_bound():
