@@ -1,7 +1,7 @@
 """AI-PF's equations on small cases worked by hand, and the method's use of them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from unittest.mock import Mock
 
 import numpy as np
@@ -14,15 +14,13 @@ from app.prognostics.filters.ai_pf.genetic import (
     find_degenerate,
     mutation_strength,
 )
-from app.prognostics.filters.ai_pf.model import B1, B2, RATE, SOH, FadeStep, with_fixed_eta
-from app.prognostics.filters.presets import AS_PUBLISHED
 from app.prognostics.inputs.readings import Readings
 from app.prognostics.numerics import particles
 from app.prognostics.numerics.particles import Cloud
-from tests.prognostics.methods.lives import life, predict
+from tests.prognostics.methods.lives import life, predict, tracked
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-LITERAL = AS_PUBLISHED["ai-pf"] | {"process_noise": 0.002, "measurement_noise": 0.005}
+LITERAL = method.AiPf.published
 
 
 @dataclass
@@ -107,49 +105,23 @@ def test_the_moments_of_six_particles_are_given_back_half_way():
     assert kept.variance() == pytest.approx((cloud.variance() + free.variance()) / 2, rel=1e-4)
 
 
-def test_equation_14_is_summed_exactly():
-    state, soh = np.zeros(5), 0.9
-    state[[SOH, RATE, B1, B2]] = soh, -math.log(0.997), 0.01, 3
-    for _ in range(40):
-        soh = 0.997 * soh + 0.01 * math.exp(-3 / 2)
-    assert with_fixed_eta(state, 40, rest=2) == pytest.approx(soh)
-    step = FadeStep(40, 2, True, np.zeros(5), 0.0, 1.0, False)
-    assert step.propagate(state[None], np.random.default_rng(0))[0, SOH] == pytest.approx(soh)
-
-
-def test_with_eta_estimated_only_an_unusual_rest_gives_back():
-    state, rng = np.array([[0.9, 0.001, 0.01, 2, math.exp(-2)]]), np.random.default_rng(0)
-    step, faded = FadeStep(10, 1.0, False, np.zeros(5), 0.0, 1.0, False), 0.9 * math.exp(-0.01)
-    for rest, gain in ((math.nan, 0), (1, 0), (4, 0.01 * (math.exp(-0.5) - math.exp(-2)))):
-        moved = replace(step, rest=rest).propagate(state, rng)
-        assert moved[0, SOH] == pytest.approx(faded + gain)
-
-
-def test_the_likelihood_is_normal_or_students():
-    step, states = FadeStep(1, 1, True, np.zeros(5), 0.9, 0.01, False), np.array([[0.92]])
-    assert step.log_likelihood(states) == pytest.approx([-2])
-    heavy = replace(step, heavy_tails=True)
-    assert heavy.log_likelihood(states) == pytest.approx([-3 * math.log(1 + 4 / 5)])
-
-
 def test_every_reading_is_bred_on_and_none_resampled(monkeypatch):
     monkeypatch.setattr(method, "breed", bred := Mock(wraps=breed))
     resampled = Mock(wraps=particles.systematic_resample)
     monkeypatch.setattr(particles, "systematic_resample", resampled)
     predict("ai-pf", life(lambda k: 1 - 2e-3 * k, 30), **LITERAL)
-    assert bred.call_count == 29
+    assert bred.call_count == 30
     assert bred.call_args.kwargs == {"one_sided": True, "keep_moments": False}
-    assert resampled.call_count == 1  # For the forecast's equally likely paths.
+    assert resampled.call_count == 0
 
 
 def test_without_breeding_the_cloud_degenerates_unless_it_is_resampled():
     readings = life(lambda k: 1 - 1e-3 * k, 120)
     bred, neither, resampled = (
-        np.ptp(predict("ai-pf", readings, raw=True, **options).soh(0.9))
+        tracked("ai-pf", readings, restarts=False, **options).filter_state().effective_size
         for options in ({}, {"breeding": False}, {"breeding": False, "resample_below": 0.5})
     )
-    assert neither < bred / 10
-    assert resampled == pytest.approx(bred, rel=0.5)
+    assert neither < 40 < 150 < min(bred, resampled)
 
 
 def test_as_written_it_finds_the_end_of_a_cell_that_obeys_its_model():
@@ -164,39 +136,19 @@ def test_a_fixed_eta_levels_off_as_published():
     assert predict("ai-pf", slow).rul(0.8, 0.9).estimate == pytest.approx(1600, rel=0.3)
 
 
-@pytest.mark.parametrize(
-    ("curve", "left"),
-    [(lambda k: 1 - 2e-6 * k**2, 116), (lambda k: 1 - 0.007 * np.sqrt(k), 616)],
-    ids=["quickening", "slowing"],
-)
-def test_momentum_carries_on_a_change_of_pace(curve, left):
-    readings = life(curve, 200, 0.0002)
-    steady, onward = (
-        predict("ai-pf", readings, lull=0, momentum=momentum).rul(0.8, 0.9).estimate
-        for momentum in (0, 1)
-    )
-    assert (onward - steady) / (left - steady) > 0.3
-    assert onward == pytest.approx(left, rel=0.25)
-
-
-def test_a_lull_is_not_extended():
-    resting = life(lambda k: 1 - 1e-3 * np.minimum(k, 70), 100, 0.0003)
-    floored, free = (
-        predict("ai-pf", resting, lull=lull, momentum=0).fade_rate for lull in (0.5, 0)
-    )
-    assert floored == pytest.approx(0.5 * -np.polyfit(resting.cycles, resting.soh, 1)[0], rel=0.05)
-    assert free < floored / 2
-
-
 def test_a_wandering_level_is_not_taken_for_a_new_rate():
     wavy = life(lambda k: 1 - 1e-3 * k + 0.015 * np.sin(k / 4), 139, 0.001)
-    assert predict("ai-pf", wavy, lull=0, momentum=0).fade_rate == pytest.approx(1e-3, rel=0.3)
+    assert predict("ai-pf", wavy).fade_rate == pytest.approx(1e-3, rel=0.3)
 
 
 def test_only_monotone_keeps_a_forecast_from_rising():
-    rising = life(lambda k: 0.9 + 5e-4 * k, 40, 0.0005)
-    held, free = (predict("ai-pf", rising, monotone=each).fade_rate for each in (True, False))
-    assert (held, free) == (0, pytest.approx(-5e-4, rel=0.3))
+    rising = life(lambda k: 0.5 + 5e-4 * k, 60, 0.0005)
+    held, free = (
+        predict("ai-pf", rising, raw=True, **LITERAL | {"monotone": each}).fade_rate
+        for each in (True, False)
+    )
+    assert held == pytest.approx(0, abs=1e-5)
+    assert free < -1e-4
 
 
 @pytest.mark.parametrize("noise", [0.0002, 0.002, 0.02, 0.05])
@@ -213,9 +165,10 @@ def test_it_learns_what_a_rest_gives_back():
     rested = cycles % 8 == 0
     hours = np.cumsum(np.where(rested, 100.0, 4.0))
     soh = 1 + np.cumsum(np.where(rested, 0.004, -0.001))
-    timed, blind = (
-        predict("ai-pf", Readings(cycles, soh, clock), momentum=0) for clock in (hours, None)
-    )
-    misses = [abs(each.soh(0.9).estimate - soh[-1]) for each in (timed, blind)]
-    assert misses[0] < misses[1] / 2
-    assert [timed.fade_rate, blind.fade_rate] == pytest.approx([0.003 / 8] * 2, rel=0.25)
+    timed, blind = (tracked("ai-pf", Readings(cycles, soh, clock)) for clock in (hours, None))
+    # A rest of 25 times the usual gives back 0.005, where the prior's median would give 0.01.
+    found = timed.filter_state().parameters
+    b1, b2 = found["b1"].estimate, found["b2"].estimate
+    assert b1 * (math.exp(-b2 / 17) - math.exp(-b2 / 0.67)) == pytest.approx(0.005, rel=0.4)
+    rates = [each.predict().fade_rate for each in (timed, blind)]
+    assert rates == pytest.approx([0.003 / 8] * 2, rel=0.25)

@@ -11,19 +11,16 @@ from app.prognostics.filters.basis_pf import (
     STEPS,
     BasisPfOptions,
     basis,
-    choose_window,
     fading_terms,
     fit_coefficients,
     log_weigher,
     ridge_fit,
 )
-from app.prognostics.filters.presets import AS_PUBLISHED
-from app.prognostics.inputs.history import History
 from app.prognostics.inputs.readings import Readings
 from tests.prognostics.methods.lives import life, predict
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-LITERAL = AS_PUBLISHED["basis-pf"] | {"rounds": 200}
+LITERAL = basis_pf.BasisPf.published | {"rounds": 200}
 TRUE = np.array([0.3, -0.2, -0.5, -0.05])
 
 
@@ -110,17 +107,6 @@ def test_a_fixed_window_sees_nothing_earlier():
     kinked = life(lambda k: np.minimum(1 - 1e-4 * k, 1.09 - 1e-3 * k), 150, 0.0005)
     rate = predict("basis-pf", kinked, window=50).fade_rate
     assert rate == pytest.approx(1e-3, rel=0.15)
-
-
-def test_a_scaling_window_widens_past_a_lull():
-    def first_age(**options):
-        history = History()
-        for age in range(101):
-            history.add(age, 1 - 1e-3 * min(age, 70), 0.001)
-        return choose_window(history, BasisPfOptions(window_share=0.25, **options)).ages[0]
-
-    assert [first_age(lull=0), first_age(lull=0.4), first_age(lull=1)] == [76, 50, 0]
-    assert first_age(window=50) == 51
 
 
 def test_a_trend_term_is_dropped_if_it_would_rise_or_not_repay_its_penalty():

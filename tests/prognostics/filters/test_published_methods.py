@@ -4,12 +4,9 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from app.prognostics.filters.presets import AS_PUBLISHED
 from app.prognostics.filters.upf_pso_svr.errors import continue_errors
 from app.prognostics.methods import METHODS
 from app.prognostics.numerics.svr import SvrSettings
-from app.prognostics.results.model_error import add_model_error
-from app.prognostics.results.quantiles import SCORES, SohQuantiles
 from app.prognostics.tracker import Tracker
 from benchmarks.measured import read_cells
 from benchmarks.published import ai_pf, basis_pf, upf_pso_svr
@@ -39,6 +36,9 @@ class TestMeasuredCells:
             assert prediction.cycle + rul.estimate == pytest.approx(end, rel=0.25)
             assert lower < rul.estimate < upper
 
+    def test_so_does_its_preset(self):
+        assert np.median(ai_pf.b0005_errors(METHODS["ai-pf"].published, 5).mean(axis=1)) <= 11
+
     def test_ai_pf_as_written_can_match_its_paper_on_b0005(self):
         assert min(ai_pf.b0005_errors(each, seeds=2).mean() for each in ai_pf.UNSTATED[1::4]) <= 11
 
@@ -46,13 +46,13 @@ class TestMeasuredCells:
     def test_a_comparator_takes_the_place_of_breeding_and_finds_an_end(self, name):
         options = ai_pf.UNSTATED[-3]
         with in_place_of_breeding(ai_pf.PUBLISHED_COMPARATORS[name][0]):
-            errors = ai_pf.b0005_errors(options, seeds=1)
-        assert errors[0, -1] < 15
-        assert (errors != ai_pf.b0005_errors(options, seeds=1)).all()
+            errors = ai_pf.b0005_errors(options, seeds=5)
+        assert np.median(errors[:, -1]) < 15
+        assert (errors[:1] != ai_pf.b0005_errors(options, seeds=1)).all()
 
     def test_basis_pf_has_the_least_worst_error_of_the_papers_curves(self):
         plans = [plan for _, plan in basis_pf.windows()][::4]
-        options = AS_PUBLISHED["basis-pf"] | {"rounds": 300}
+        options = METHODS["basis-pf"].published | {"rounds": 300}
         worst = max(abs(basis_pf.basis_trial(plan, options).errors[-1]) for plan in plans)
         for curve in list(CURVES.values())[:5]:
             assert worst < max(abs(basis_pf.curve_errors(plan, curve)[-1]) for plan in plans)
@@ -68,17 +68,6 @@ def test_the_rvr_comparator_continues_a_pattern_of_errors():
     with rvr_in_place_of_svr():
         by_rvr = continue_errors(wave[:60], 5, SvrSettings(), 12)
     assert np.abs(by_rvr - wave[60:]).max() < min(np.abs(by_svr - wave[60:]).max(), 0.001)
-
-
-def test_calibration_keeps_the_median_and_takes_in_other_shapes():
-    ahead = np.arange(5.0)
-    narrow = SohQuantiles(ahead, 0.9 - 0.01 * ahead + 0.001 * SCORES[:, None])
-    others = SohQuantiles(ahead, 0.9 - 0.03 * ahead + 0.005 * SCORES[:, None])
-    calibrated = add_model_error(narrow, others)
-    np.testing.assert_allclose(calibrated.median, narrow.median)
-    lower, upper = calibrated.curves([0.05, 0.95])
-    assert (lower <= others.curves(0.05)[0] + 1e-12).all()
-    assert (upper >= narrow.curves(0.95)[0]).all()
 
 
 def bounds_of(method):

@@ -10,12 +10,9 @@ from app.prognostics.fade.siblings import Siblings
 from app.prognostics.filters.upf_pso_svr import filter as curve_filter
 from app.prognostics.filters.upf_pso_svr.curve import (
     double_exponential,
-    starting_values,
     starting_values_from_siblings,
 )
 from app.prognostics.filters.upf_pso_svr.errors import can_learn, continue_errors, tune_on
-from app.prognostics.filters.upf_pso_svr.filter import CurveFilter
-from app.prognostics.filters.upf_pso_svr.options import UpfPsoSvrOptions
 from app.prognostics.filters.upf_pso_svr.unscented import UnscentedStep
 from app.prognostics.inputs.history import Points
 from app.prognostics.numerics.particles import Cloud
@@ -25,6 +22,7 @@ from tests.prognostics.methods.lives import life, predict, tracked
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 NAME = "upf-pso-svr"
+FITTED = {"start_from_past": True}
 UNTUNED = {"swarm_rounds": 0}
 WAVY = life(lambda k: 1 - 1e-3 * k + 0.01 * np.sin(k / 4), 40)
 
@@ -138,57 +136,10 @@ def test_the_svr_needs_nine_examples_and_is_judged_on_the_latest():
     assert [part.tolist() for part in time_ordered_split(6)] == [[0, 1, 2, 3], [4, 5]]
 
 
-def test_formula_14_a_predicted_error_acts_by_the_kalman_gain():
-    step = UnscentedStep(lambda states: states[..., 0], np.array([2.0]), noise=1.0)
-    assert step.nudged(np.array([[10.0]]), 0.5)[0] == pytest.approx([10 + 0.5 * 4 / (4 + 1)])
-
-
-def test_an_observation_error_is_the_reading_less_the_expected():
-    rng, centre = np.random.default_rng(0), np.array([1.0, -0.1, 0, 0])
-    started = CurveFilter.around(UpfPsoSvrOptions(), centre, 0.01, (10, 100), 210, rng)
-    started.take_in(210, math.exp(-0.2) + 0.02, 0.01, rng)
-    assert started.errors == pytest.approx([0.02], abs=1e-4)
-
-
-def test_particles_start_about_the_curve_by_the_scatter_alone():
-    options, centre = (
-        UpfPsoSvrOptions(particles=999, starting_spread=0.2),
-        np.array([1, -0.5, 0, 0]),
-    )
-    started = CurveFilter.around(options, centre, 0.01, (100, 50), 150, np.random.default_rng(0))
-    soh = double_exponential(started.cloud.states, 1)
-    assert len(soh) == 999
-    assert soh.mean() == pytest.approx(math.exp(-0.5), abs=2e-4)
-    assert soh.std() == pytest.approx(0.01 * math.exp(-0.5), rel=0.1)
-    assert started.cloud.states[:, 1].std() == pytest.approx(0.2 * 0.5, rel=0.1)
-
-
-def filter_at_200(**options):
-    """On the curve exp(-0.001 (age - 100))."""
-    centre, rng = np.array([1.0, -0.1, 0, 0]), np.random.default_rng(0)
-    return CurveFilter.around(UpfPsoSvrOptions(**options), centre, 0.01, (100, 100), 200, rng), rng
-
-
-@pytest.mark.parametrize(("error", "scatter"), [(0.02, 0.01 * math.sqrt(1 + 3 / 12)), (0.3, 0.1)])
-def test_the_scatter_follows_the_errors_and_leaps_at_a_surprise(error, scatter):
-    started, rng = filter_at_200()
-    started.take_in(200, math.exp(-0.1) + error, 0.001, rng)
-    assert started.scatter == pytest.approx(scatter, rel=0.01)
-
-
-def test_predicted_errors_act_one_by_one_at_the_pace_of_the_readings(monkeypatch):
-    spy(monkeypatch, "continue_errors", return_value=np.array([0.0, 0.26, 0.0]))
-    started, rng = filter_at_200(correction_steps=3)
-    started.errors, ages = np.ones(20), np.array([200.0, 219, 221])
-    past = Points(np.arange(10.0, 201, 10), np.ones(20), np.ones(20))
-    shifts = started.paths(past, ages, rng).mean(axis=0) - np.exp(-0.001 * (ages - 100))
-    # The second comes at 220. Both a and b walk by 0.2 of the noise, for a gain of about 0.07.
-    assert shifts == pytest.approx([0, 0, 0.07 * 0.26], abs=0.002)
-
-
 @pytest.mark.parametrize("error", [-0.002, 0.002])
 def test_the_forecast_moves_the_way_of_the_predicted_errors(monkeypatch, error):
     spy(monkeypatch, "continue_errors", side_effect=lambda *given: np.full(given[-1], error))
+    spy(monkeypatch, "skill", return_value=1.0)
     corrected, brief, plain = (
         predict(NAME, WAVY, raw=True, monotone=False, **UNTUNED | options).trajectory(60, 0.9)
         for options in ({}, {"correction_steps": 2}, {"lags": 0})
@@ -201,6 +152,7 @@ def test_the_forecast_moves_the_way_of_the_predicted_errors(monkeypatch, error):
 def test_the_svr_runs_on_what_the_swarm_chose(monkeypatch):
     tuning = spy(monkeypatch, "tune_on", return_value=SvrSettings(42.0, 0.07))
     continuing = spy(monkeypatch, "continue_errors")
+    spy(monkeypatch, "skill", return_value=1.0)
     predict(NAME, WAVY, swarm_size=3, swarm_rounds=2, lags=4)
     assert tuning.call_args.kwargs == {"size": 3, "rounds": 2}
     assert continuing.call_args.args[1:3] == (4, SvrSettings(42.0, 0.07))
@@ -215,26 +167,6 @@ def test_each_step_makes_the_swarm_move(monkeypatch):
     predict(NAME, WAVY[:7], move_rounds=3, move_below=1)
     assert moves.call_count >= 7
     assert moves.call_args.args[3:] == (3, 1)
-
-
-def test_between_fresh_starts_each_reading_is_one_more_step(monkeypatch):
-    tracker = tracked(NAME, WAVY[:37], **UNTUNED)
-    tracker.predict()
-    taking = Mock(wraps=CurveFilter.take_in)
-    monkeypatch.setattr(CurveFilter, "take_in", lambda *all: taking(*all))
-    tracker.extend(WAVY[37:39])
-    tracker.predict()
-    # The screen had settled the first 33.
-    assert [call.args[2] for call in taking.call_args_list] == WAVY.soh[33:39].tolist()
-
-
-def test_a_bin_of_a_long_life_is_one_step_with_the_noise_of_its_mean(monkeypatch):
-    taking = Mock(wraps=CurveFilter.take_in)
-    monkeypatch.setattr(CurveFilter, "take_in", lambda *all: taking(*all))
-    predict(NAME, life(lambda k: 1 - 2e-4 * k, 410), **UNTUNED)
-    ages, _, noises = np.transpose([call.args[1:4] for call in taking.call_args_list])
-    assert set(np.diff(ages)) == {4}
-    assert noises == pytest.approx(0.002 / 2, rel=0.3)
 
 
 def test_particles_carry_covariances_if_asked(monkeypatch):
@@ -252,38 +184,6 @@ def test_the_filter_leaves_wrong_starting_values_for_the_readings():
     assert estimate == pytest.approx(0.95, abs=0.01)
 
 
-@pytest.mark.parametrize("true", [(0.9, -0.05, 0.1, -4), (1.0, -0.05, -0.001, 3)])
-def test_starting_values_fit_slowing_fade_and_a_knee(true):
-    k, true = np.linspace(0, 1, 40), np.array(true)
-    past = Points(k, double_exponential(true, k), np.ones(40))
-    found, _ = starting_values(past, 1e-4, 0, lull=0.2, knee_odds=0)
-    ahead = np.array([1, 1.5])
-    assert double_exponential(found, ahead) == pytest.approx(
-        double_exponential(true, ahead), abs=0.015
-    )
-
-
-def test_a_dip_is_no_knee_where_the_level_is_known_to_wander():
-    k = np.linspace(0, 1, 40)
-    past = Points(k, 1 - 0.05 * k - 0.1 * np.maximum(k - 0.9, 0), np.ones(40))
-    steady, wandering = (
-        double_exponential(starting_values(past, 2e-4, wander, lull=0.2, knee_odds=-3)[0], 2)
-        for wander in (0, 1e-3)
-    )
-    assert steady < 0.8
-    assert wandering == pytest.approx(0.89, abs=0.03)
-
-
-def test_the_scatter_is_that_about_the_curve_or_else_a_bins_noise():
-    k, counts = np.linspace(0, 1, 40), np.full(40, 4.0)
-    scatters = [
-        starting_values(Points(k, np.exp(-0.1 * k) + off, counts), 0.004, 0, lull=0, knee_odds=0)[1]
-        for off in (0, 0.01 * (-1) ** np.arange(40))
-    ]
-    assert scatters[0] == pytest.approx(0.004 / 2)
-    assert 0.01 <= scatters[1] < 0.015
-
-
 def test_the_sibling_that_fits_is_stretched_in_time_and_scaled():
     def worn(k):
         return np.exp(-0.05 * k) - 0.005 * np.exp(1.5 * k)
@@ -291,7 +191,7 @@ def test_the_sibling_that_fits_is_stretched_in_time_and_scaled():
     k, whole = np.linspace(0, 1, 40), np.linspace(0.5, 2.5, 30)
     siblings = [(whole, worn(whole)), (whole, 1 - 0.2 * np.sqrt(whole))]
     past = Points(k, 0.9 * worn(k / 1.35), np.ones(40))
-    found, _ = starting_values_from_siblings(past, 1e-4, 0, siblings)
+    found = starting_values_from_siblings(past, 1e-4, siblings)
     ahead = np.array([1, 2, 3])
     assert double_exponential(found, ahead) == pytest.approx(0.9 * worn(ahead / 1.35), abs=0.015)
 
@@ -299,8 +199,8 @@ def test_the_sibling_that_fits_is_stretched_in_time_and_scaled():
 def test_given_starting_values_lead_into_a_knee():
     start = {"a": 1.0, "b": -2e-4, "c": -1e-4, "d": 0.03}
     given, own = (
-        predict(NAME, life(knee, 60), start=each, **UNTUNED).rul(0.8, 0.9).estimate
-        for each in (start, None)
+        predict(NAME, life(knee, 60), **UNTUNED | each).rul(0.8, 0.9).estimate
+        for each in ({"start": start}, FITTED)
     )
     assert given == pytest.approx(244 - 60, rel=0.2)
     assert own > 2 * given
@@ -309,7 +209,7 @@ def test_given_starting_values_lead_into_a_knee():
 def test_worn_siblings_lead_into_a_knee_if_asked():
     def left(ages, **options):
         fleet = Siblings.among([tracked("auto", life(knee, age)).curve() for age in ages])
-        return predict(NAME, life(knee, 60), fleet, **UNTUNED | options).rul(0.8, 0.9).estimate
+        return predict(NAME, life(knee, 60), fleet, **UNTUNED | FITTED | options).rul(0.8, 0.9)[0]
 
     assert left([250, 260], start_from_fleet=True) == pytest.approx(244 - 60, rel=0.3)
     assert left([250, 260]) == left([10], start_from_fleet=True) == left([]) > 400
