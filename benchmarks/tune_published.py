@@ -1,155 +1,98 @@
-"""Chooses the published methods' defaults: once from all data sets, and once without each.
-
-Every combination in a grid is tried. Origins are drawn at random along each life, so that nothing
-is fitted to the yardstick's five.
+"""Chooses the published filters' priors from small grids, and says what that choice is worth.
 
     python -m benchmarks.tune_published
+
+`ai-pf` is scored, since the others share its priors. Each laboratory or fleet is also scored with
+the choice made without it. The yardstick's origins and simulated sensors take no part.
 """
 
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from itertools import product
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from app.prognostics.arrays import Floats
-from app.prognostics.evaluation import metrics
-from app.prognostics.fade.constants import CONSTANTS, Constants
-from app.prognostics.fade.siblings import NO_SIBLINGS, Siblings
-from app.prognostics.inputs.readings import Readings
-from app.prognostics.results.model_error import add_model_error
-from app.prognostics.results.prediction import Prediction
-from app.prognostics.tracker import Tracker
+from app.prognostics.fade.road.logbook import YEAR
 from benchmarks.measured import data_sets, duty_sets
-from benchmarks.trials import SCORE, judge, tracked
-from benchmarks.tune import laboratory
+from benchmarks.published.ai_pf import PUBLISHED_ERRORS, b0005_errors
+from benchmarks.published.trials import evenly, score_cells, score_vehicles, with_constants
+from benchmarks.road_trials import MEASURED_EOL_SOH, measured_cars, simulated_fleets
+from benchmarks.simulated import gauged
+from benchmarks.tables import print_table
 
-RESULT = Path(__file__).with_name("tuned_published.json")
-GRIDS: dict[str, dict[str, list[float]]] = {
-    "ai-pf": {"lull": [0.6, 0.75, 0.9], "momentum": [0.5, 1]},
-    "basis-pf": {"window_share": [0.25, 0.5], "knee_scale": [0, 0.03, 0.1]},
-    "upf-pso-svr": {"knee_odds": [-3, -1], "lull": [0.2, 0.4]},
-}
-FAR_SIDE_SHARES = (0.15, 0.3, 0.6, 1.0)
-# For speed. These give nearly the same medians as the full sizes.
-REDUCED: dict[str, dict[str, float]] = {
-    "basis-pf": {"rounds": 30, "particles": 100},
-    "upf-pso-svr": {"swarm_rounds": 0},
-}
-CELLS_A_SET, ORIGINS_A_CELL = 6, 5
-WORN_SIBLINGS = 8  # For options that read the fleet.
-LEVEL = 0.9
-
-Trial = tuple[Any, Prediction]
-"""A whole cell, and a raw forecast from a part of it."""
+CELL_GRID = {"knee_hazard": (1.0, 1.6), "knee_size": (5.0, 8.0), "slow_loss": (0.015, 0.025)}
+VEHICLE_GRID = {"lasting_walk": (0.006, 0.01, 0.014), "exponent": (0.62, 0.72)}
+_CELLS, _VEHICLES, _ORIGINS = 4, 4, 5
+Scores = dict[str, Floats]
+"""By group: error, covered and interval score."""
 
 
-def chosen(without: str | None = None) -> dict[str, Any]:
-    """Each method's options, and `far_side`: as shipped, or without a data set's laboratory."""
-    result = json.loads(RESULT.read_text())
-    return dict(result["without"][laboratory(without)] if without else result["all"])
+def _shares(rng: np.random.Generator, low: float, high: float, count: int) -> Floats:
+    return low + (high - low) * (np.arange(count) + rng.random(count)) / count
 
 
-def all_sets() -> list[Any]:
-    return list({data.name: data for data in (*data_sets(), *duty_sets())}.values())
+def cell_scores() -> Scores:
+    rng, found = np.random.default_rng(0), {}
+    for data in {each.name: each for each in (*data_sets(), *duty_sets())}.values():
+        cases = [(cell, _shares(rng, 0.05, 0.95, _ORIGINS)) for cell in evenly(data.cells, _CELLS)]
+        row = score_cells("ai-pf", data.eol_soh, cases)[[0, 1, 3]]
+        found.setdefault(data.name.partition("_")[0], []).append(row)
+    return {laboratory: np.mean(rows, axis=0) for laboratory, rows in found.items()}
 
 
-def forecasts(
-    tracker: Tracker, cell: Any, shares: Sequence[float], siblings: Siblings = NO_SIBLINGS
-) -> Iterator[Trial]:
-    """At each share of the cell's life. `tracker` is new."""
-    for seen in map(cell.until, shares):
-        tracker.extend(Readings(seen.cycles, seen.soh)[tracker.count :])
-        if prediction := tracker.predict(siblings, raw=True):
-            yield cell, prediction
+def vehicle_scores() -> Scores:
+    """The simulated fleets, through gauges of our own, count as one group."""
+    rng, simulated, found = np.random.default_rng(0), [], {}
+    for eol_soh, cars in simulated_fleets("raw").values():
+        cases = []
+        for car in cars[-_VEHICLES:]:
+            soh = gauged(car.log["age_days"], car.log["true_soh"], car.log["temperature_c"], rng)
+            cases.append((replace(car, log=car.log | {"soh": soh}), YEAR * _shares(rng, 0.6, 5, 2)))
+        simulated.append(score_vehicles("ai-pf", eol_soh, cases)[:3])
+    for name, cars in measured_cars().items():
+        cases = [
+            (car, np.interp(_shares(rng, 0.2, 0.8, 2), [0, 1], car.log["age_days"][[0, -1]]))
+            for car in cars
+        ]
+        found[name] = score_vehicles("ai-pf", MEASURED_EOL_SOH, cases)[:3]
+    return found | {"simulated": np.mean(simulated, axis=0)}
 
 
-def random_trials(
-    method: str, options: Mapping[str, Any], data: Any, cells: int = CELLS_A_SET
-) -> Iterator[Trial]:
-    rng = np.random.default_rng(list(data.name.encode()))
-    for index in rng.permutation(len(data.cells))[:cells]:
-        shares = 0.05 + 0.9 * (np.arange(ORIGINS_A_CELL) + rng.random()) / ORIGINS_A_CELL
-        tracker = Tracker(method, REDUCED.get(method, {}) | dict(options))
-        others = np.delete(data.cells, index)[:WORN_SIBLINGS] if tracker.learns_from_fleet else []
-        siblings = Siblings.among([tracked(cell, CONSTANTS).curve() for cell in others])
-        yield from forecasts(tracker, data.cells[index], shares, siblings)
+def matches_the_paper() -> bool:
+    """The defaults must do as well on B0005 as the paper does. That cell is thus not held out."""
+    return bool(np.median(b0005_errors({}, seeds=5).mean(axis=1)) <= np.mean(PUBLISHED_ERRORS))
 
 
-def calibrated(
-    trial: Trial, far_sides: Sequence[float], constants: Constants = CONSTANTS
-) -> list[Prediction]:
-    """What `Tracker.predict` makes of a raw forecast, at each of `far_sides`."""
-    cell, raw = trial
-    others = tracked(cell.until((raw.cycle + 1e-6) / cell.life), constants).predict().fan
-    fans = (add_model_error(raw.fan, others, far_side) for far_side in far_sides)
-    return [replace(raw, fan=fan, scatter=raw.noise) for fan in fans]
-
-
-def median_errors(trial: Trial, eol_soh: float) -> tuple[float, float]:
-    """Of the end of life in % of life, and of the readings until then in points of SOH (RMSE)."""
-    cell, raw = trial
-    end = raw.cycle + raw.fan.passage(eol_soh, [0.5])[0]
-    later = (cell.cycles >= raw.cycle) & (cell.cycles <= cell.life)
-    soh = np.interp(cell.cycles[later] - raw.cycle, raw.fan.ahead, np.maximum(raw.fan.median, 0))
-    return 100 * min(abs(end / cell.life - 1), 1), 100 * metrics.rmse(soh - cell.soh[later])
-
-
-def candidates(method: str) -> list[dict[str, float]]:
-    grid = GRIDS[method]
-    return [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
-
-
-@cache
-def _trials(method: str, candidate: int) -> list[list[Trial]]:
-    options = candidates(method)[candidate]
-    return [list(random_trials(method, options, data)) for data in all_sets()]
-
-
-@cache
-def _median_losses(method: str, candidate: int) -> Floats:
-    """By set. The error of SOH is added to that of the life, because it minds a plunge."""
-    sets = zip(all_sets(), _trials(method, candidate), strict=True)
-    losses = [np.mean([sum(median_errors(t, data.eol_soh)) for t in ts]) for data, ts in sets]
-    print(method, *(f"{x:5.1f}" for x in losses), candidates(method)[candidate], flush=True)
-    return np.array(losses)
-
-
-@cache
-def _interval_scores(method: str, candidate: int) -> Floats:
-    """By set and far side."""
-
-    def scores(trial: Trial, eol_soh: float) -> list[float]:
-        predictions = calibrated(trial, FAR_SIDE_SHARES)
-        return [judge(trial[0], each, eol_soh, LEVEL)[SCORE] for each in predictions]
-
-    sets = zip(all_sets(), _trials(method, candidate), strict=True)
-    return np.array([np.mean([scores(t, data.eol_soh) for t in ts], axis=0) for data, ts in sets])
-
-
-def choose(without: str | None) -> dict[str, Any]:
-    """By the sum of logs, so that a set with small errors counts as much as one with large."""
-    voters = [laboratory(data.name) != without for data in all_sets()]
-    best = {}
-    for method in GRIDS:
-        losses = [_median_losses(method, index) for index in range(len(candidates(method)))]
-        best[method] = int(np.log(losses)[:, voters].sum(axis=1).argmin())
-    scores = np.log([_interval_scores(*each)[voters] for each in best.items()]).sum(axis=(0, 1))
-    options = {method: candidates(method)[index] for method, index in best.items()}
-    return options | {"far_side": FAR_SIDE_SHARES[scores.argmin()]}
-
-
-def main() -> None:
-    print("Method", *(data.name for data in all_sets()))
-    laboratories = dict.fromkeys(laboratory(data.name) for data in all_sets())
-    result = {"all": choose(None), "without": {name: choose(name) for name in laboratories}}
-    RESULT.write_text(json.dumps(result, indent=1) + "\n")
-    print(f"\nThe defaults should be {result['all']}")
+def choose(
+    title: str,
+    grid: Mapping[str, Sequence[float]],
+    score: Callable[[], Scores],
+    allowed: Callable[[], bool] = lambda: True,
+) -> None:
+    """The best has the least error plus a tenth of the interval score."""
+    candidates, scores = [], []
+    for values in product(*grid.values()):
+        with with_constants(candidate := dict(zip(grid, values, strict=True))):
+            if allowed():
+                candidates.append(candidate)
+                scores.append(score())
+    groups, table = list(scores[0]), np.array([list(each.values()) for each in scores])
+    losses = table @ [1, 0, 0.1]
+    without = (losses.sum(axis=1, keepdims=True) - losses).argmin(axis=0)
+    best, held_out = int(losses.sum(axis=1).argmin()), table[without, np.arange(len(groups))]
+    rows = [
+        *(
+            [f"Without {g}", candidates[c], *row]
+            for g, c, row in zip(groups, without, held_out, strict=True)
+        ),
+        ["Mean, each held out", "", *held_out.mean(axis=0)],
+        ["Mean, chosen on all", candidates[best], *table[best].mean(axis=0)],
+    ]
+    header = ["", "Choice", "Error", "Covered", "Interval score"]
+    print_table(title, header, ([*row[:2], *(f"{x:.2f}" for x in row[2:])] for row in rows))
 
 
 if __name__ == "__main__":
-    main()
+    choose("Cells", CELL_GRID, cell_scores, matches_the_paper)
+    choose("Vehicles", VEHICLE_GRID, vehicle_scores)

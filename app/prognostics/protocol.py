@@ -12,7 +12,6 @@ from app.prognostics.fade.posterior import ShapePosterior
 from app.prognostics.fade.siblings import Siblings
 from app.prognostics.inputs.history import History
 from app.prognostics.inputs.readings import Reading
-from app.prognostics.results.model_error import add_model_error
 from app.prognostics.results.prediction import FleetBasis, Interval
 from app.prognostics.results.quantiles import SohQuantiles
 from app.prognostics.warnings import ForecastWarning
@@ -41,7 +40,7 @@ class Projection:
     fan: SohQuantiles
     """The method's own particle quantiles."""
     calibrated: SohQuantiles | None = None
-    """With model error, from a method that measures its own. Otherwise it is added for it."""
+    """With model error."""
     findings: tuple[ForecastWarning, ...] = ()
     basis: FleetBasis | None = None
 
@@ -88,5 +87,4 @@ class Method(ABC):
 def project(method: Method, query: Query) -> tuple[Projection, SohQuantiles]:
     """And the quantiles that were asked for, with model error unless `query.raw`."""
     projection = method.project(query)
-    fan = projection.fan if query.raw else projection.calibrated
-    return projection, fan or add_model_error(projection.fan, query.own.forecast(query.ahead))
+    return projection, projection.fan if query.raw else projection.calibrated or projection.fan

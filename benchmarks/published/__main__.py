@@ -1,23 +1,12 @@
-"""Sets the three published methods' figures beside their papers', as Markdown tables."""
+"""Prints the three published methods' figures beside their papers', as Markdown tables."""
 
-import argparse
-from pathlib import Path
+from benchmarks.published.figures import figures
+from benchmarks.tables import print_table
 
-from benchmarks.published import ai_pf, alone, basis_pf, departures, road, speed, upf_pso_svr
-
-PARTS = {
-    "ai-pf": ai_pf.report,
-    "basis-pf": basis_pf.report,
-    "upf-pso-svr": upf_pso_svr.report,
-    "departures": departures.report,
-    "alone": alone.report,
-    "road": road.report,
-    "speed": speed.report,
-}
-
-parser = argparse.ArgumentParser(prog="python -m benchmarks.published", description=__doc__)
-parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-parser.add_argument("--plots", type=Path, metavar="FOLDER", help="where to save the plots")
-arguments = parser.parse_args()
-for part in arguments.only:
-    PARTS[part](arguments.plots)
+for title, table in figures().items():
+    columns = list(dict.fromkeys(column for row in table.values() for column in row))
+    rows = (
+        [name, *(f"{row[column]:.2f}" if column in row else "" for column in columns)]
+        for name, row in table.items()
+    )
+    print_table(title, ["", *columns], rows)

@@ -1,7 +1,6 @@
 """The AI-PF paper's test function (its equations 12 and 13), and the filters compared on it."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -71,8 +70,8 @@ FILTERS: dict[str, Filter] = {
 }
 
 
-def run(take_in: Filter, particles: int, variance: float, seed: int) -> tuple[float, float]:
-    """RMSE and CPU seconds of one run. A seed gives every filter the same states and readings."""
+def run(take_in: Filter, particles: int, variance: float, seed: int) -> float:
+    """RMSE of one run. A seed gives every filter the same states and readings."""
     world, rng = np.random.default_rng([seed, 0]), np.random.default_rng([seed, 1])
     state, truth, steps = np.array([START]), [], []
     for number in range(1, STEPS + 1):
@@ -82,8 +81,7 @@ def run(take_in: Filter, particles: int, variance: float, seed: int) -> tuple[fl
         steps.append(GrowthStep(number, reading, np.array([variance])))
 
     cloud, estimates = Cloud.uniform(np.full((particles, 1), START)), []
-    started = time.process_time()
     for step in steps:
         cloud = take_in(cloud, step, rng)
         estimates.append(cloud.mean()[0])
-    return rmse(np.subtract(estimates, truth)), time.process_time() - started
+    return rmse(np.subtract(estimates, truth))

@@ -1,27 +1,21 @@
 """UPF-PSO-SVR on the four NASA cells, with its parts taken away one by one."""
 
-import time
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
-from pathlib import Path
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from app.prognostics.arrays import Floats
-from app.prognostics.evaluation.backtest import Plan, Trial, run_trials, score_rul
+from app.prognostics.evaluation.backtest import Plan, Trial, run_trials
 from app.prognostics.evaluation.hindsight import Hindsight
-from app.prognostics.filters.presets import AS_PUBLISHED
 from app.prognostics.filters.upf_pso_svr.curve import double_exponential
 from app.prognostics.filters.upf_pso_svr.errors import continue_errors, tune_on
+from app.prognostics.filters.upf_pso_svr.method import UpfPsoSvr
 from app.prognostics.tracker import Tracker
 from benchmarks.measured import read_cells
 from benchmarks.published.comparators import rvr_in_place_of_svr
 from benchmarks.published.curves import DOUBLE_EXPONENTIAL
-from benchmarks.published.plots import save
-from benchmarks.tables import print_table
 
 RATED_AH = 2.0
 SEEDS = 3
@@ -40,12 +34,8 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "UPF-SVR": {"move_rounds": 0, "swarm_rounds": 0},
     "UPF-RVR": {"move_rounds": 0, "swarm_rounds": 0},
     "UPF-PSO-SVR": {},
-    "UPF-PSO-SVR, `move_below` 1": {"move_below": 1},
-    "UPF-PSO-SVR as written": AS_PUBLISHED["upf-pso-svr"] | {"correction_steps": 130},
+    "UPF-PSO-SVR as written": UpfPsoSvr.published,
 }
-# On B0005: the cycle from which the error of the life stays in bounds, and seconds a run.
-PUBLISHED_HORIZONS = {"UPF-SVR": (70, 182.4), "UPF-RVR": (80, 203.3), "UPF-PSO-SVR": (50, 217.6)}
-END_OF_LIFE_AH = 1.4
 
 
 def plans() -> dict[str, Plan]:
@@ -105,59 +95,18 @@ def _pso_svr(soh: Floats, count: int, seed: int) -> Floats:
     return np.asarray(soh[-1] + continue_errors(changes, 5, settings, count).cumsum())
 
 
-def _regression_of(variant: str) -> AbstractContextManager[object]:
-    return rvr_in_place_of_svr() if variant == "UPF-RVR" else nullcontext()
-
-
-def _horizon_row(variant: str) -> list[object]:
-    plan = plans()["B0005"]
-    end = plan.hindsight.end_of_life(END_OF_LIFE_AH / RATED_AH)
-    assert end
-    plan = replace(plan, origins=range(20, 121, 10), end=end, alpha=0.1)
-    started = time.process_time()
-    with _regression_of(variant):
-        runs = [trials("B0005", plan, VARIANTS[variant], seed, True) for seed in range(SEEDS)]
-    seconds = (time.process_time() - started) / SEEDS / len(plan.origins)
-    scores = [score_rul(plan, run) for run in runs]
-    horizon = np.mean([each.prognostic_horizon for each in scores if each])
-    cycle, published_seconds = PUBLISHED_HORIZONS[variant]
-    return [variant, f"{end.cycle - horizon:.0f} ({cycle})", f"{seconds:.2f} ({published_seconds})"]
-
-
-def report(plots: Path | None) -> None:
-    header = ["Model", *(f"{cell} {at}" for cell, both in ORIGINS.items() for at in both), "Mean"]
-
-    def row(name: str, figures: Any) -> list[str]:
-        figures = list(figures)
-        return [name, *(f"{1000 * x:.2f}" for x in (*figures, np.mean(figures)))]
-
-    for paper, title in ((False, "the past alone"), (True, "the paper's starting values")):
-        rows = []
-        for name, options in VARIANTS.items():
-            with _regression_of(name):
-                rows.append(row(name, filter_mse(options, paper=paper)))
-        if paper:
-            rows.append(row("Those values, unfiltered", plain_mse("paper")))
-            published = [text for x in PUBLISHED_MSE.values() for text in (f"{1000 * x:.1f}", "")]
-            rows.append(["Published", *published, ""])
-        else:
-            rows += [row("PSO-SVR", plain_mse("svr")), row("Double exponential", plain_mse("fit"))]
-        print_table(f"UPF-PSO-SVR from {title}: MSE in 0.001 Ah², {SEEDS} seeds", header, rows)
-
-    print_table(
-        "B0005 from the paper's starting values (published)",
-        ["Model", "Within a tenth of the life from cycle", "Seconds a forecast"],
-        map(_horizon_row, PUBLISHED_HORIZONS),
-    )
-
-    figure = Figure((11, 6), layout="constrained")
-    for axes, (cell, plan) in zip(figure.subplots(2, 2).flat, plans().items(), strict=True):
-        axes.plot(plan.readings.cycles, RATED_AH * plan.readings.soh, "k.", markersize=3)
-        for paper, label in ((False, "From the past alone"), (True, "From the paper's values")):
-            for trial in trials(cell, plan, {}, 0, paper):
-                first = trial.origin == plan.origins[0]
-                line = trial.band.cycles, RATED_AH * trial.band.estimate, f"C{int(paper)}"
-                axes.plot(*line, label=label if first else None)
-        axes.set(title=cell, xlabel="Cycle", ylabel="Ah", xlim=(0, plan.horizon), ylim=(1, 2.1))
-    figure.axes[0].legend(frameon=False)
-    save(figure, plots, "upf-pso-svr")
+def table() -> dict[str, dict[str, float]]:
+    """MSE in 0.001 Ah squared over the rest of life, as the mean over cells and origins."""
+    past, paper, found = "From the past alone", "From the paper's starting values", {}
+    for name, options in VARIANTS.items():
+        with rvr_in_place_of_svr() if name == "UPF-RVR" else nullcontext():
+            found[name] = {
+                column: filter_mse(options, paper=column == paper) for column in (past, paper)
+            }
+    found["PSO-SVR"] = {past: list(plain_mse("svr"))}
+    found["Double exponential"] = {past: list(plain_mse("fit")), paper: list(plain_mse("paper"))}
+    found["UPF-PSO-SVR, in the paper"] = {paper: list(PUBLISHED_MSE.values())}
+    return {
+        name: {column: 1000 * float(np.mean(errors)) for column, errors in row.items()}
+        for name, row in found.items()
+    }

@@ -5,11 +5,13 @@
 SOH is in percent, and t advances by 49 across the window, whatever its length in cycles: the
 published penalty then means the same for every battery. By default t counts from when the pack was
 new, so that the root term is the slowing fade of a young battery, and a fifth term allows a knee.
-Each window starts afresh, so the bounded `History` is all the state there is.
+A cell's window starts afresh, as in the paper, so the bounded `History` is all its state. A
+vehicle's particles live on from period to period, and its sine and cosine are the seasons.
 """
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -18,22 +20,27 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from app.prognostics.arrays import Floats, State, random_stream
-from app.prognostics.filters.pace import Lull, Monotone, fade_pace
-from app.prognostics.filters.presets import AS_PUBLISHED
+from app.prognostics.fade.siblings import Siblings
+from app.prognostics.filters.method import CellForecast, FilterMethod
+from app.prognostics.filters.options import FilterOptions, retired
+from app.prognostics.filters.particle_filter import ParticleFilter, Paths, Posterior
+from app.prognostics.filters.state_space import FadeModel, Step
+from app.prognostics.filters.vehicle_model import RootAndLine
 from app.prognostics.inputs.history import History, Points
 from app.prognostics.inputs.readings import Reading
-from app.prognostics.numerics.particles import systematic_resample
-from app.prognostics.protocol import Method, MethodOptions, Projection, Query
-from app.prognostics.results.quantiles import SohQuantiles
+from app.prognostics.numerics.particles import Cloud, systematic_resample
+from app.prognostics.results.model_error import ModelError
 
 STEPS: Floats = np.arange(1.0, 51.0)
 _WAVES = 2  # The terms after these are trends.
 _KNEE_POWER = 4
 _FEWEST_POINTS = 6
 _NOISE_POOL = 1 << 13
+_PUBLISHED_PENALTY = 1.2
+_PERIODS_OF_A_LIFE = 100
 
 
-class BasisPfOptions(MethodOptions):
+class BasisPfOptions(FilterOptions):
     window: float | None = Field(
         None,
         ge=4,
@@ -43,7 +50,6 @@ class BasisPfOptions(MethodOptions):
     window_share: float = Field(
         0.5, ge=0.05, le=1, description="Share of the life so far that a scaling window covers."
     )
-    lull: Lull = 0.6
     particles: int = Field(500, ge=10, le=2000, description="Number of particles.")
     rounds: int = Field(
         400,
@@ -55,7 +61,9 @@ class BasisPfOptions(MethodOptions):
         0.05, gt=0, le=1, description="Noise of a round, as a share of the starting spread."
     )
     ridge: float = Field(0.001, ge=0, le=100, description="L2 penalty of the starting fit.")
-    l1_penalty: float = Field(1.2, ge=0, le=100, description="L1 penalty in the weights.")
+    l1_penalty: float = Field(
+        _PUBLISHED_PENALTY, ge=0, le=100, description="L1 penalty in the weights."
+    )
     measurement_scale: float | None = Field(
         None,
         ge=0.001,
@@ -78,7 +86,7 @@ class BasisPfOptions(MethodOptions):
         description="Size of a term in t to the fourth, over that of t, at the last reading. "
         "0 leaves it out, as published.",
     )
-    monotone: Monotone = True
+    lull: float = retired(0.6, ge=0, le=1)
 
 
 def basis(steps: Floats) -> Floats:
@@ -94,7 +102,7 @@ def scaled_basis(steps: Floats, last_step: float, options: BasisPfOptions) -> Fl
 
 
 def choose_window(history: History, options: BasisPfOptions) -> Points:
-    """The latest readings; a scaling window widens until it shows more than a lull."""
+    """The latest readings."""
     bins, recent = history.bins(), history.recent()
     older = bins.ages < recent.ages[0]
     life = Points(*(np.append(old[older], new) for old, new in zip(bins, recent, strict=True)))
@@ -105,14 +113,7 @@ def choose_window(history: History, options: BasisPfOptions) -> Points:
 
     if options.window is not None:
         return latest(options.window, 4)
-    slowest = options.lull * fade_pace(bins) if options.lull else -math.inf
-    share, span = options.window_share, history.age - life.ages[0]
-    while share < 1:
-        window = latest(share * span, _FEWEST_POINTS)
-        if fade_pace(window) >= slowest:
-            return window
-        share *= math.sqrt(2)
-    return life
+    return latest(options.window_share * (history.age - life.ages[0]), _FEWEST_POINTS)
 
 
 def ridge_fit(design: Floats, reference: Floats, ridge: float) -> Floats:
@@ -198,22 +199,62 @@ def _filtered(
     return particles
 
 
-class BasisPf(Method):
+class RoundsFilter(ParticleFilter):
+    """For a vehicle. A period gets a share of the rounds, and a round a share of its weight."""
+
+    def __init__(self, model: FadeModel, options: BasisPfOptions, seed: int) -> None:
+        super().__init__(model, options.particles, seed)
+        self._rounds = math.ceil(options.rounds / _PERIODS_OF_A_LIFE)
+        self._noise = options.process_noise
+
+    def _advance(self, step: Step, rng: Generator) -> Cloud:
+        particles = self.particles.moved_to(step.propagate(self.particles.states, rng))
+        for _ in range(self._rounds):
+            if particles.effective_size < len(particles.states) / 2:
+                particles = particles.resampled(rng)
+            states = particles.jittered(self._noise, rng).states
+            weighed = particles.log_weights + step.log_likelihood(states) / self._rounds
+            particles = Cloud(states, weighed)
+        return particles
+
+
+class WindowFit(NamedTuple):
+    coefficients: Floats
+    soh_at: Callable[[Floats], Floats]
+    """From ages to SOH, with the shape (particles, ages)."""
+    level_variance: float
+
+
+class BasisPf(FilterMethod[BasisPfOptions]):
     name = "basis-pf"
     summary = "Particle filter over sine, cosine, root and linear terms, fitted to a recent window."
     Options = BasisPfOptions
-    published = AS_PUBLISHED["basis-pf"]
+    published = {  # noqa: RUF012
+        "window": 50,
+        "rounds": 2000,
+        "count_from_new": False,
+        "root_scale": 1,
+        "knee_scale": 0,
+        "monotone": False,
+    }
+    cell_options = (
+        *("window", "window_share", "ridge", "measurement_scale"),
+        *("count_from_new", "root_scale", "knee_scale"),
+    )
 
-    def __init__(self, options: MethodOptions, seed: int) -> None:
-        assert isinstance(options, BasisPfOptions)
-        self._options, self._seed = options, seed
+    @property
+    def cell_error(self) -> ModelError:
+        return ModelError(self.constants.basis_error, self.constants.basis_unseen_loss)
+
+    def vehicle_filter(self) -> ParticleFilter:
+        penalty = max(self.options.l1_penalty / _PUBLISHED_PENALTY, 0.1)
+        return RoundsFilter(RootAndLine(self.constants, penalty), self.options, self.seed)
 
     def update(self, reading: Reading, history: History) -> None:
-        pass
+        """The window has moved on with `history`."""
 
-    def project(self, query: Query) -> Projection:
-        history, options = query.history, self._options
-        window = choose_window(history, options)
+    def _fit(self, history: History) -> WindowFit:
+        options, window = self.options, choose_window(history, self.options)
         stride = max(float(np.ptp(window.ages)), 1e-9) / (len(STEPS) - 1)
         zero = 0.0 if options.count_from_new else window.ages[0] - stride
         steps = (window.ages[0] - zero) / stride + STEPS - 1
@@ -222,21 +263,34 @@ class BasisPf(Method):
         roots = np.sqrt((means.ages - zero) / stride)
         reference = 100 * np.interp(np.sqrt(steps), roots, means.soh)
         noise = 100 * history.noise * math.sqrt(min(len(STEPS) / window.counts.sum(), 1))
-        terms, rng = (
-            scaled_basis(steps, steps[-1], options),
-            random_stream(self._seed, history.count),
-        )
+        terms = scaled_basis(steps, steps[-1], options)
+        rng = random_stream(self.seed, history.count)
         coefficients = fit_coefficients(reference, noise, options, rng, terms)
+        centres = terms.mean(axis=1, keepdims=True)
 
-        future = scaled_basis((query.age + query.ahead - zero) / stride, steps[-1], options)
-        future -= terms.mean(axis=1, keepdims=True)
-        trends = reference.mean() + coefficients[:, _WAVES:] @ future[_WAVES:]
-        # The paper's forecast is the particles' mean, and ours are read off the median.
-        trends += trends.mean(axis=0) - np.median(trends, axis=0)
-        if options.monotone:
-            trends = np.minimum.accumulate(trends, axis=1)
-        paths = trends + coefficients[:, :_WAVES] @ future[:_WAVES]
-        return Projection(SohQuantiles.from_paths(query.ahead, paths / 100))
+        def soh_at(ages: Floats) -> Floats:
+            future = scaled_basis((ages - zero) / stride, steps[-1], options) - centres
+            paths = reference.mean() + coefficients @ future
+            # The paper's forecast is the particles' mean, and ours are read off the median.
+            return np.asarray((paths + paths.mean(axis=0) - np.median(paths, axis=0)) / 100)
+
+        misfit = reference - reference.mean() - coefficients.mean(axis=0) @ (terms - centres)
+        variance = misfit[-5:].mean() ** 2 + 4 * np.mean(misfit**2) / min(len(means.soh), 25)
+        return WindowFit(coefficients, soh_at, float(variance) / 100**2)
+
+    def cell_forecast(self, history: History, siblings: Siblings, ahead: Floats) -> CellForecast:
+        fit = self._fit(history)
+        return CellForecast(Paths(ahead, fit.soh_at(history.age + ahead)), fit.level_variance)
+
+    def cell_posterior(self, history: History) -> Posterior:
+        fit = self._fit(history)
+        names = ("sine", "cosine", "root", "linear", "knee")
+        draws = dict(zip(names, fit.coefficients.T, strict=False))
+        # The last round's weights live on as the number of copies of each particle.
+        copies = np.unique(draws["sine"], return_counts=True)[1]
+        soh = fit.soh_at(np.array([history.age]))[:, 0]
+        size = float(copies.sum() ** 2 / (copies @ copies))
+        return Posterior(history.count, size, {"soh": soh, **draws})
 
     def state(self) -> State:
         return {}

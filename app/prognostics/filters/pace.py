@@ -1,27 +1,13 @@
-"""What the published methods share: plain measures of a history, and two options."""
-
-from typing import Annotated
+"""Plain measures of a cell's history, which the published methods share."""
 
 import numpy as np
-from pydantic import Field
 
+from app.prognostics.arrays import Floats
 from app.prognostics.inputs.history import Points
 
 _GROUPS = 16
+_ACCELERATION, _LEAST_EXCESS = 1.5, 0.003
 _SD_PER_MEAN = 1.25  # of absolute normal deviates
-
-Lull = Annotated[
-    float,
-    Field(
-        ge=0,
-        le=1,
-        description="Recent fade slower than this share of the life's average counts as a passing "
-        "lull, as after a rest. 0 extends any lull for ever, as published.",
-    ),
-]
-Monotone = Annotated[
-    bool, Field(description="Keep the forecast's trend from rising. Published: false.")
-]
 
 
 def fade_pace(points: Points) -> float:
@@ -29,6 +15,12 @@ def fade_pace(points: Points) -> float:
     ages = points.ages - np.average(points.ages, weights=points.counts)
     leverage = points.counts * ages
     return float(leverage @ (points.soh[0] - points.soh) / max(leverage @ ages, 1e-12))
+
+
+def fade_score(points: Points, noise: float) -> float:
+    """`fade_pace`, in standard errors."""
+    ages = points.ages - np.average(points.ages, weights=points.counts)
+    return fade_pace(points) * float(np.sqrt(points.counts @ ages**2)) / noise
 
 
 def random_walk_variance(points: Points, noise: float) -> float:
@@ -47,6 +39,47 @@ def random_walk_variance(points: Points, noise: float) -> float:
     # Noise alone gives 1.5 times a mean's variance. Only what clearly exceeds that counts.
     from_noise = 1.5**2 * noise**2 / np.median(counts)
     return float(max(variance - from_noise, 0) * 4 / np.mean(np.diff(ages)))
+
+
+def recovery_variance(recent: Points) -> float:
+    """The variance that SOH gains in a cycle by occasional leaps, as after rests.
+
+    Noise alone gives changes between neighbours whose mean size foretells their variance.
+    """
+    gaps, changes = np.diff(recent.ages), np.diff(recent.soh)
+    if len(gaps) < 4:
+        return 0.0
+    changes = changes - np.median(changes / gaps) * gaps
+    excess = np.mean(changes**2) - 1.3 * (_SD_PER_MEAN * np.mean(np.abs(changes))) ** 2
+    return float(max(excess, 0) / gaps.mean())
+
+
+def smoothed(points: Points) -> tuple[Floats, Floats]:
+    """Ages and SOH of the means of neighbouring points, from the first point's age on."""
+    size = max(len(points.ages) // (2 * _GROUPS), 2)
+    ages, soh, _ = points.merged(np.floor(np.arange(len(points.ages)) / size))
+    first = soh[0] + fade_pace(Points(*(each[: 2 * size] for each in points))) * (
+        ages[0] - points.ages[0]
+    )
+    later = ages > points.ages[0]
+    return np.append(points.ages[0], ages[later]), np.append(first, soh[later])
+
+
+def is_accelerating(points: Points, noise: float) -> bool:
+    """Whether SOH fell clearly faster in the last quarter of the history than in the middle."""
+    quarter = len(points.ages) // 4
+    if quarter < 3:
+        return False
+    middle, last = (
+        Points(*(column[part] for column in points))
+        for part in (slice(quarter, -quarter), slice(-quarter - 1, None))
+    )
+    span = float(np.ptp(last.ages))
+    recent, usual = span * fade_pace(last), span * max(fade_pace(middle), 0)
+    # A line's fall over n points has 12 / n times the variance of one.
+    variance = 12 * noise**2 / last.counts.sum() + random_walk_variance(points, noise) * span
+    excess = max(3 * float(np.sqrt(variance)), _LEAST_EXCESS)
+    return recent > _ACCELERATION * usual and recent - usual > excess
 
 
 def is_milestone(count: int, per_doubling: int) -> bool:

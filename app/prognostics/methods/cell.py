@@ -18,7 +18,7 @@ class CellRecord:
     """`born` is the cycle at which the cell was new."""
 
     def __init__(self, method: Method, screening: bool = True) -> None:
-        self.screen, self.history, self._method = Screen(screening), History(), method
+        self.screen, self.history, self.method = Screen(screening), History(), method
 
     def add(self, reading: Reading, born: float) -> None:
         if self.screen.push(reading):
@@ -33,7 +33,7 @@ class CellRecord:
         if reading := self.screen.settle():
             reading = reading._replace(cycle=reading.cycle - born)
             self.history.add(reading.cycle, reading.soh, self.screen.noise)
-            self._method.update(reading, self.history)
+            self.method.update(reading, self.history)
 
     def predict(
         self,
@@ -49,7 +49,7 @@ class CellRecord:
         """Once settled. `cycle` is the last reading's, and `count` takes in outliers."""
         history, steps, ahead = self.history, self.screen.lasting_steps, search_grid(own.age)
         query = Query(history, own, siblings, own.age, ahead, duty, raw)
-        projection, fan = project(self._method, query)
+        projection, fan = project(self.method, query)
         screened = Screened(count, count - history.count, own.age > history.age)
         return Prediction(
             cycle=cycle,
@@ -57,22 +57,23 @@ class CellRecord:
             scatter=0.0 if raw else history.noise,
             noise=history.noise,
             fade_rate=fan.fade_rate(max(own.probes.span / 20, ahead[1])),
-            smoothed=self._trend_as_sent(own, born),
+            smoothed=self.as_sent(own.smoothed, born),
             findings=(*describe_history(own, steps, screened), *projection.findings),
             basis=projection.basis,
             steps=tuple(steps),
             kind="cell" if own.probes.family == "cell" else "vehicle",
         )
 
-    def _trend_as_sent(self, own: ShapePosterior, born: float) -> tuple[Floats, Floats]:
-        ages, soh = own.smoothed
+    def as_sent(self, trend: tuple[Floats, Floats], born: float) -> tuple[Floats, Floats]:
+        """From ages and screened SOH to cycles and SOH with its steps."""
+        ages, soh = trend
         cycles, soh = ages + born, soh + self.screen.offset
         for step in self.screen.steps:
             soh = soh - step.size * (cycles < step.cycle)
         return cycles, soh
 
     def _parts(self) -> dict[str, Screen | History | Method]:
-        return {"screen.": self.screen, "history.": self.history, "method.": self._method}
+        return {"screen.": self.screen, "history.": self.history, "method.": self.method}
 
     def state(self) -> State:
         return {

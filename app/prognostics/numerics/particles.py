@@ -5,10 +5,14 @@ from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
+import scipy
 from numpy.random import Generator
 from numpy.typing import NDArray
 
 from app.prognostics.arrays import Floats
+
+# Particles of this effective size have moments that are trusted half way.
+_HALF_TRUSTED_SIZE = 5
 
 
 class Transition(Protocol):
@@ -60,6 +64,13 @@ class Cloud:
         chosen = systematic_resample(self.weights, rng.random())
         return Cloud.uniform(self.states.take(chosen, axis=0))
 
+    def jittered(self, share: float, rng: Generator) -> "Cloud":
+        """With noise of this share of their spread, and shrunk to keep it (Liu and West 2001)."""
+        mean = self.mean()
+        others = self.states[rng.permutation(systematic_resample(self.weights, rng.random()))]
+        kept = (1 - share**2) ** 0.5
+        return self.moved_to(mean + kept * (self.states - mean) + share * (others - mean))
+
 
 @lru_cache(8)
 def _even_weights(count: int) -> Cloud:
@@ -103,3 +114,27 @@ def advance(
     states = step.propagate(cloud.states, rng)
     weighted = Cloud(states, cloud.log_weights + step.log_likelihood(states))
     return move(weighted, cloud.log_weights, step, rng) if move else weighted
+
+
+def with_moments_of(before: Cloud, after: Cloud) -> Cloud:
+    """A linear map of `after`, which does less where few particles stand behind those moments."""
+    spare = max(before.effective_size - 1, 0.0)
+    trust = spare / (spare + _HALF_TRUSTED_SIZE)
+    wanted_mean, _, wanted = _moments(before)
+    mean, offsets, covariance = _moments(after)
+    # A dimension may be constant, or follow from the others.
+    diagonal = covariance.reshape(-1)[:: len(mean) + 1]
+    diagonal += 1e-6 * (diagonal + wanted.diagonal()) + 1e-24
+    lapack = scipy.linalg.lapack  # numpy's checks would cost more than these small matrices do.
+    root = lapack.dpotrf(covariance)[0]
+    wanted_root = lapack.dpotrf(covariance + trust * (wanted - covariance))[0]
+    states = offsets.dot(lapack.dtrtrs(root, wanted_root)[0]) + (
+        mean + trust * (wanted_mean - mean)
+    )
+    return after.moved_to(states)
+
+
+def _moments(cloud: Cloud) -> tuple[Floats, Floats, Floats]:
+    mean = cloud.mean()
+    offsets = cloud.states - mean
+    return mean, offsets, np.multiply(offsets.T, cloud.weights, order="C").dot(offsets)

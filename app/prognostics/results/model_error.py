@@ -1,30 +1,36 @@
-"""Model error for the published methods, whose particles know of one curve family only."""
+"""The published methods' model error: their particles know of one family of curves only."""
+
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
-from app.prognostics.results.quantiles import SCORES, SohQuantiles
+from app.prognostics.arrays import Floats
+from app.prognostics.results.quantiles import MAX_SOH, SohQuantiles
 
-FAR_SIDE_SHARE = 0.15
-"""Chosen by `python -m benchmarks.tune_published`."""
-_BRIDGE_SCORE = 1.5  # Just inside the 90% interval, which the bridge therefore leaves alone.
+_GOLDEN = (5**0.5 - 1) / 2
 
 
-def add_model_error(
-    particles: SohQuantiles, other_shapes: SohQuantiles, far_side: float = FAR_SIDE_SHARE
-) -> SohQuantiles:
-    """Keep the method's median, and widen its quantiles to take in those of `other_shapes`.
+class ModelError(NamedTuple):
+    """Each path gets a normal score s, and h is the time ahead over the age seen so far."""
 
-    `other_shapes` is what slowing, straight and kneeing curves through the same readings go on to
-    do. Where it lies to one side of the method's median, the inner quantiles bridge the gap; on the
-    far side a share of its spread is added to that median.
-    """
-    side = np.sign(SCORES)[:, None]
-    disagreement = particles.median - other_shapes.median
-    bridge = np.clip(1 - np.abs(SCORES) / _BRIDGE_SCORE, 0, 1)[:, None]
-    candidates = (
-        particles.soh,
-        other_shapes.soh + bridge * np.minimum(side * disagreement, 0) * side,
-        particles.median + far_side * (other_shapes.soh - other_shapes.median),
-    )
-    reach = np.max([side * (curves - particles.median) for curves in candidates], axis=0)
-    return SohQuantiles(particles.ahead, np.sort(particles.median + side * reach, axis=0))
+    log_sd: float = 0.0
+    """Its future runs faster or slower: log(1 + h) is multiplied by exp(s log_sd)."""
+    unseen_loss: float = 0.0
+    """Where s > 0, it also loses this times (s h)^2, to fade that has yet to show."""
+    stalled: float = 0.0
+    """The share of paths, those of least s, that fade no further."""
+
+    def quantiles(self, grid: Floats, paths: Floats, ahead: Floats, age: float) -> SohQuantiles:
+        """At `ahead`, of equally likely `paths` that are known on `grid`."""
+        # The golden ratio spreads the scores evenly over any run of neighbouring paths.
+        rows = np.arange(len(paths))[:, None]
+        scores = ndtri(ranks := (0.5 + _GOLDEN * rows) % 1)
+        factors = np.exp(self.log_sd * scores) * (ranks >= self.stalled)
+        times = age * np.expm1(factors * np.log1p(ahead / age))
+        places = np.interp(times, grid, np.arange(len(grid)))
+        before = np.minimum(places.astype(np.intp), len(grid) - 2)
+        values = np.clip(paths, -1.0, MAX_SOH).ravel()
+        early, late = (values.take(len(grid) * rows + before + step) for step in (0, 1))
+        unseen = self.unseen_loss * np.square(np.maximum(scores, 0) * (ahead / age))
+        return SohQuantiles.from_paths(ahead, early + (places - before) * (late - early) - unseen)

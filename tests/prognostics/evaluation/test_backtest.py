@@ -64,7 +64,6 @@ def test_a_forecast_is_blind_to_what_follows_its_origin():
     assert surprised.errors[-1] - plain.errors[-1] == pytest.approx(0.1)
 
 
-@pytest.mark.xfail(strict=True, reason="`ai-pf` bends a straight line.")
 def test_ai_pf_ends_a_straight_line_within_15_cycles():
     plan = Plan.spread_over(straight(240), 0.8, 5)
     assert score_rul(plan, list(run_trials(plan, Tracker("ai-pf")))).error < 15

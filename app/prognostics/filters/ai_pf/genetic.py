@@ -1,15 +1,11 @@
 """AI-PF's answer to degeneracy, for any state-space model (the paper's equations 7 to 11)."""
 
 import numpy as np
-import scipy
 from numpy.random import Generator
 from numpy.typing import NDArray
 
 from app.prognostics.arrays import Floats
-from app.prognostics.numerics.particles import Cloud, Transition
-
-# A cloud of this effective size has moments that are trusted half way.
-_HALF_TRUSTED_SIZE = 5
+from app.prognostics.numerics.particles import Cloud, Transition, with_moments_of
 
 
 def find_degenerate(cloud: Cloud) -> NDArray[np.bool_]:
@@ -67,28 +63,4 @@ def breed(
     shift = earlier[best] + step.log_likelihood(cloud.states[best, None])
     log_weights[weak] = crossover(earlier[parents], alpha) + step.log_likelihood(children) - shift
     bred = Cloud(states, log_weights)
-    return _with_moments_of(cloud, bred) if keep_moments else bred
-
-
-def _with_moments_of(before: Cloud, after: Cloud) -> Cloud:
-    """A linear map of `after`, which does less where few particles stand behind those moments."""
-    spare = max(before.effective_size - 1, 0.0)
-    trust = spare / (spare + _HALF_TRUSTED_SIZE)
-    wanted_mean, _, wanted = _moments(before)
-    mean, offsets, covariance = _moments(after)
-    # A dimension may be constant, or follow from the others.
-    diagonal = covariance.reshape(-1)[:: len(mean) + 1]
-    diagonal += 1e-6 * (diagonal + wanted.diagonal()) + 1e-24
-    lapack = scipy.linalg.lapack  # numpy's checks would cost more than these small matrices do.
-    root = lapack.dpotrf(covariance)[0]
-    wanted_root = lapack.dpotrf(covariance + trust * (wanted - covariance))[0]
-    states = offsets.dot(lapack.dtrtrs(root, wanted_root)[0]) + (
-        mean + trust * (wanted_mean - mean)
-    )
-    return after.moved_to(states)
-
-
-def _moments(cloud: Cloud) -> tuple[Floats, Floats, Floats]:
-    mean = cloud.mean()
-    offsets = cloud.states - mean
-    return mean, offsets, np.multiply(offsets.T, cloud.weights, order="C").dot(offsets)
+    return with_moments_of(cloud, bred) if keep_moments else bred

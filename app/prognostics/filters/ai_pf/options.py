@@ -2,12 +2,11 @@
 
 from pydantic import Field
 
-from app.prognostics.filters.pace import Lull, Monotone
-from app.prognostics.protocol import MethodOptions
+from app.prognostics.filters.options import FilterOptions, retired
 
 
-class AiPfOptions(MethodOptions):
-    particles: int = Field(200, ge=10, le=5000, description="Number of particles.")
+class AiPfOptions(FilterOptions):
+    particles: int = Field(400, ge=10, le=5000, description="Number of particles. Published: 200.")
     eta: float | None = Field(
         None,
         ge=0.9,
@@ -18,15 +17,7 @@ class AiPfOptions(MethodOptions):
         1.0,
         ge=0,
         le=10,
-        description="By what share the fade rate may change while the battery's age doubles.",
-    )
-    lull: Lull = 0.6
-    momentum: float = Field(
-        1.0,
-        ge=0,
-        le=2,
-        description="What share of the rise or fall of the fade rate so far goes on in a forecast. "
-        "0 keeps the rate as it is now.",
+        description="Factor on the random walk of the curve's parameters.",
     )
     keep_moments: bool = Field(
         True, description="Give the particles back their mean and covariance after breeding."
@@ -54,9 +45,10 @@ class AiPfOptions(MethodOptions):
     heavy_tails: bool = Field(
         True, description="Weigh particles by Student's t. False takes the normal distribution."
     )
+    lull: float = retired(0.6, ge=0, le=1)
+    momentum: float = retired(1.0, ge=0, le=2)
     restarts: bool = Field(
         True,
-        description="Filter the first 32 readings anew as their noise and trend become known. "
+        description="Filter a cell anew when its SOH proves to wander far more than was believed. "
         "Published: false.",
     )
-    monotone: Monotone = True

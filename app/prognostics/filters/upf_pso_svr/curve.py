@@ -1,7 +1,4 @@
-"""The double exponential a exp(bk) + c exp(dk), and starting values for it.
-
-Here k runs from 0 to 1 over the readings so far.
-"""
+"""The double exponential a exp(bk) + c exp(dk), and starting values for it."""
 
 from collections.abc import Sequence
 
@@ -9,7 +6,7 @@ import numpy as np
 import scipy
 
 from app.prognostics.arrays import Floats
-from app.prognostics.filters.pace import fade_pace
+from app.prognostics.filters.pace import fade_pace, random_walk_variance
 from app.prognostics.inputs.history import Points
 from app.prognostics.numerics.particles import normalised
 
@@ -18,7 +15,7 @@ _MAX_EXPONENT = 40.0
 # The grid of b, in mean fade rates, and of d: fade that slows if negative, and a knee if positive.
 _PACES = np.arange(41) / 15
 _SECOND_RATES = np.array([-8, -4, -2, -1, -0.5, 1, 2, 3, 4.5, 6])
-_JUDGED_AT = 2.5
+_JUDGED_AT, _KNEE_LOG_ODDS = 2.5, -3.0
 _SLOPE_WALK = 0.3  # Over the whole past, as a share of the mean fade rate.
 _LARGEST_HIDDEN_WALK = 0.003
 # A sibling's curve is stretched in time by these logs, which have a normal prior.
@@ -35,33 +32,38 @@ def double_exponential(states: Floats, k: Floats | float) -> Floats:
     )
 
 
-def starting_values(
-    past: Points, noise: float, wander: float, *, lull: float, knee_odds: float
-) -> tuple[Floats, float]:
-    """Parameters fitted to the battery's own past, and the scatter about their curve.
+def fitted_values(bins: Points, noise: float) -> Floats:
+    """Fitted to the battery's own past.
 
-    Many curves fit a past about equally well, and the very best often heals or plunges just beyond
-    it. So a grid of curves that go on fading is weighed by fit, and the median one is taken.
-    `wander` is the variance that the level's random walk gains over the whole past.
+    Many curves fit about equally well, and the very best often heals or plunges just beyond it. So
+    a grid of curves is weighed by fit, and the median one is taken.
     """
-    curves, misfit = _fit_grid(past, _misfit_root(past, noise, wander))
-    has_knee = (curves[..., D] > 0) & (curves[..., C] < 0)
-    fading = has_knee | (_PACES[:, None] >= lull)
-    curves, misfit = curves[fading], misfit[fading]
-    log_weights = -0.5 * misfit / max(misfit.min() / len(past.ages), 1)
-    median = _median_curve(curves, log_weights + knee_odds * has_knee[fading], _JUDGED_AT)
-    return median, _scatter(median, past, noise)
+    zero, unit, past = _on_unit_axis(bins)
+    curves, misfit = _fit_grid(past, _misfit_root(past, noise))
+    log_weights = -0.5 * misfit.ravel() / max(misfit.min() / len(past.ages), 1)
+    curves = curves.reshape(-1, 4)
+    log_weights += _KNEE_LOG_ODDS * ((curves[:, D] > 0) & (curves[:, C] < 0))
+    return _recounted(_median_curve(curves, log_weights, _JUDGED_AT), zero, unit)
+
+
+def _on_unit_axis(bins: Points) -> tuple[float, float, Points]:
+    zero, unit = float(bins.ages[0]), max(float(np.ptp(bins.ages)), 1e-6)
+    return zero, unit, bins._replace(ages=(bins.ages - zero) / unit)
 
 
 def starting_values_from_siblings(
-    past: Points, noise: float, wander: float, siblings: Sequence[tuple[Floats, Floats]]
-) -> tuple[Floats, float]:
-    """As `starting_values`, from fits to the siblings' whole curves, each given as k and SOH."""
+    bins: Points, noise: float, siblings: Sequence[tuple[Floats, Floats]]
+) -> Floats:
+    """The siblings' whole curves are fitted and stretched in time, and weighed by their fit to
+    `bins`. The median one is taken.
+    """
+    zero, unit, past = _on_unit_axis(bins)
+    siblings = [((ages - zero) / unit, soh) for ages, soh in siblings]
     fits = np.array([_fit_whole_curve(k, soh) for k, soh in siblings])
     stretches = np.exp(-_LOG_STRETCHES)[:, None] ** np.array([0, 1, 0, 1])
     curves = (fits[:, None] * stretches).reshape(-1, 4)
     columns = np.column_stack([past.soh, double_exponential(curves, past.ages[:, None])])
-    whitened = _whitened(columns, _misfit_root(past, noise, wander))
+    whitened = _whitened(columns, _misfit_root(past, noise))
     target, shapes = whitened[:, 0], whitened[:, 1:]
     levels = target @ shapes / np.square(shapes).sum(axis=0)
     curves[:, [A, C]] *= levels[:, None]
@@ -70,7 +72,7 @@ def starting_values_from_siblings(
     log_weights = -_SIBLING_EVIDENCE / 2 * np.log(misfit + len(past.ages))
     log_weights -= 0.5 * np.tile(_LOG_STRETCHES / _STRETCH_DEVIATION, len(fits)) ** 2
     median = _median_curve(curves, log_weights, float(np.median([k[-1] for k, _ in siblings])))
-    return median, _scatter(median, past, noise)
+    return _recounted(median, zero, unit)
 
 
 def _fit_whole_curve(k: Floats, soh: Floats) -> Floats:
@@ -78,7 +80,12 @@ def _fit_whole_curve(k: Floats, soh: Floats) -> Floats:
     even = np.linspace(0, 1, 32)
     points = Points(even, np.interp(zero + unit * even, k, soh), np.ones(len(even)))
     curves, misfit = _fit_grid(points, np.eye(len(even)))
-    best: Floats = curves.reshape(-1, 4)[misfit.argmin()] / [1, unit, 1, unit]
+    return _recounted(curves.reshape(-1, 4)[misfit.argmin()], zero, unit)
+
+
+def _recounted(curve: Floats, zero: float, unit: float) -> Floats:
+    """The parameters in x, of a curve in k = (x - zero) / unit."""
+    best: Floats = curve / [1, unit, 1, unit]
     best[[A, C]] *= np.exp(np.minimum(-best[[B, D]] * zero, _MAX_EXPONENT))
     return best
 
@@ -115,13 +122,7 @@ def _median_curve(curves: Floats, log_weights: Floats, k: float) -> Floats:
     return median
 
 
-def _scatter(curve: Floats, past: Points, noise: float) -> float:
-    misfit = double_exponential(curve, past.ages) - past.soh
-    variance = np.average(misfit**2, weights=(past.ages + 0.1) ** 4)
-    return float(np.sqrt(max(variance, noise**2 / past.counts[0])))
-
-
-def _misfit_root(past: Points, noise: float, wander: float) -> Floats:
+def _misfit_root(past: Points, noise: float) -> Floats:
     """Of the covariance of noise and of random walks in level and slope, running back from now.
 
     Capacity regained after a rest is lost again over many cycles. A fit that takes those readings
@@ -130,6 +131,6 @@ def _misfit_root(past: Points, noise: float, wander: float) -> Floats:
     back = 1 - past.ages
     near, far = np.minimum.outer(back, back), np.maximum.outer(back, back)
     # In a short history a random walk cannot yet be told from noise.
-    wander += 2 * min(noise, _LARGEST_HIDDEN_WALK) ** 2
+    wander = random_walk_variance(past, noise) + 2 * min(noise, _LARGEST_HIDDEN_WALK) ** 2
     slope_walk = (_SLOPE_WALK * fade_pace(past)) ** 2 * near**2 * (far / 2 - near / 6)
     return np.linalg.cholesky(np.diag(noise**2 / past.counts) + wander * near + slope_walk)

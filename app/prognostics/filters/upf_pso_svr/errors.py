@@ -19,6 +19,14 @@ def tune_on(errors: Floats, lags: int, rng: Generator, *, size: int, rounds: int
     return tune(inputs, targets, [time_ordered_split(len(targets))], rng, size=size, rounds=rounds)
 
 
+def skill(errors: Floats, lags: int, settings: SvrSettings) -> float:
+    """The share of the latest errors' square that it foresees from the earlier ones, at least 0."""
+    inputs, targets = _examples(errors / _size(errors), lags)
+    known, held = time_ordered_split(len(targets))
+    misses = Svr.fit(inputs[known], targets[known], settings)(inputs[held]) - targets[held]
+    return max(1 - float(misses @ misses) / max(float(targets[held] @ targets[held]), 1e-12), 0.0)
+
+
 def continue_errors(errors: Floats, lags: int, settings: SvrSettings, count: int) -> Floats:
     """The next `count` errors, each predicted from those before it."""
     size = _size(errors)

@@ -1,135 +1,106 @@
-"""The unscented particle filter on the double exponential, with its swarm move and its SVR."""
-
-import math
-from dataclasses import dataclass
-from functools import partial
+"""The unscented particle filter, with its swarm move and its SVR, for any model of fade."""
 
 import numpy as np
 from numpy.random import Generator
 
-from app.prognostics.arrays import Floats, State
-from app.prognostics.filters.upf_pso_svr.curve import A, B, C, D, double_exponential
-from app.prognostics.filters.upf_pso_svr.errors import can_learn, continue_errors, tune_on
+from app.prognostics.arrays import Floats, State, random_stream
+from app.prognostics.filters.pace import is_milestone
+from app.prognostics.filters.particle_filter import JUMP_SIGMAS, Innovation, ParticleFilter, Paths
+from app.prognostics.filters.state_space import FadeModel, Observation, Step
+from app.prognostics.filters.upf_pso_svr.errors import can_learn, continue_errors, skill, tune_on
 from app.prognostics.filters.upf_pso_svr.options import UpfPsoSvrOptions
 from app.prognostics.filters.upf_pso_svr.unscented import UnscentedStep
-from app.prognostics.inputs.history import Points
-from app.prognostics.numerics.particles import Cloud
+from app.prognostics.numerics.particles import Cloud, systematic_resample, with_moments_of
 from app.prognostics.numerics.svr import SvrSettings
 from app.prognostics.numerics.swarm import gaussian_move
 
 KEPT_ERRORS = 60
-_SCATTER_MEMORY = 12
-_SECOND_TERM_WALK = 0.01
-_LARGEST_SURPRISE = 3.0
+_JITTER = 0.3  # Parts the copies of a particle, which a slow walk would leave together.
 
 
-@dataclass
-class CurveFilter:
-    options: UpfPsoSvrOptions
-    zero: float
-    unit: float
-    """The curve's k is (age - zero) / unit."""
-    scatter: float
-    """Root mean square of the latest observation errors."""
-    cloud: Cloud
-    covariances: Floats
-    """One for each particle; empty without `particle_covariance`."""
-    errors: Floats
-    """The latest observation errors: each reading less what was expected of it."""
-    svr: SvrSettings
+class UnscentedFilter(ParticleFilter):
+    def __init__(self, model: FadeModel, options: UpfPsoSvrOptions, seed: int) -> None:
+        super().__init__(model, options.particles, seed)
+        self._options, self.svr = options, SvrSettings(options.svr_c, options.svr_gamma)
+        carried = options.particles if options.particle_covariance else 0
+        self._covariances = np.zeros((carried, model.size, model.size))
+        self.errors = np.zeros((0, 3))
+        """The latest observation errors, each with its step's length and the reading's gain."""
 
-    @classmethod
-    def around(
-        cls,
-        options: UpfPsoSvrOptions,
-        centre: Floats,
-        scatter: float,
-        axis: tuple[float, float],
-        age: float,
-        rng: Generator,
-    ) -> "CurveFilter":
-        """Particles about the starting values, ready for a reading at `age`."""
-        # Pairs of opposite draws leave the cloud centred on the starting values.
-        draws = rng.standard_normal(((options.particles + 1) // 2, 4))
-        draws = np.concatenate([draws, -draws])[: options.particles]
-        states = centre * (1 + options.starting_spread * draws * [0, 1, 1, 0])
-        # All begin on the curve, so that none is lost to the first reading for its level alone.
-        zero, unit = axis
-        k = (age - zero) / unit
-        off_curve = double_exponential(states, k) - double_exponential(centre, k)
-        states[:, A] += scatter * draws[:, A] - off_curve * np.exp(np.minimum(-states[:, B] * k, 5))
-        covariances = np.zeros((len(states) if options.particle_covariance else 0, 4, 4))
-        svr, errors = SvrSettings(options.svr_c, options.svr_gamma), np.zeros(0)
-        return cls(options, zero, unit, scatter, Cloud.uniform(states), covariances, errors, svr)
-
-    def take_in(self, age: float, soh: float, noise: float, rng: Generator) -> None:
-        options, cloud = self.options, self.cloud
-        expected = cloud.weights @ double_exponential(cloud.states, (age - self.zero) / self.unit)
-        error = float(np.clip(soh - expected, -2, 2))
-        self.errors = np.append(self.errors[1 - KEPT_ERRORS :], error)
-        variance = self.scatter**2 + (error**2 - self.scatter**2) / _SCATTER_MEMORY
-        self.scatter = max(math.sqrt(variance), noise, abs(error) / _LARGEST_SURPRISE)
-
-        step = self._step(age, cloud.mean())
-        if options.particle_covariance:
-            cloud, self.covariances = step.advance_with_covariances(
-                cloud, self.covariances, soh, rng
+    def _advance(self, step: Step, rng: Generator) -> Cloud:
+        options, model, span = self._options, self.model, step.observation.span
+        particles = self.particles
+        if particles.effective_size < options.particles / 2:
+            chosen = systematic_resample(particles.weights, rng.random())
+            particles = Cloud.uniform(particles.states[chosen])
+            if options.keep_moments:
+                particles = particles.jittered(_JITTER, rng)
+            if options.particle_covariance:
+                self._covariances = self._covariances[chosen]
+        errors = particles.states[:, model.size :] * step.observation.decay
+        offsets = errors @ step.observation.loadings
+        proposal = UnscentedStep(
+            lambda states: model.soh(model.moved(states, span)) + offsets,
+            step.walk[: model.size],
+            step.variance**0.5,
+        )
+        fade = particles.moved_to(model.jumped(particles.states[:, : model.size], span, rng))
+        if options.particle_covariance and span.length:
+            fade, self._covariances = proposal.advance_with_covariances(
+                fade, self._covariances, step.observation.soh, rng
             )
         else:
-            cloud = step.advance(cloud, soh, rng)
-        if options.move_rounds:
-            fitness = partial(step.log_likelihood, reading=soh)
-            cloud = gaussian_move(cloud, fitness, rng, options.move_rounds, options.move_below)
-        self.cloud = cloud
+            fade = proposal.advance(fade, step.observation.soh, rng)
+        moved = fade.moved_to(np.concatenate([model.moved(fade.states, span), errors], axis=1))
+        if not options.move_rounds:
+            return moved
+        flown = gaussian_move(
+            moved, step.log_likelihood, rng, options.move_rounds, options.move_below
+        )
+        # The swarm crowds where the reading is likely, which counts that reading twice.
+        return (
+            with_moments_of(moved, flown) if options.keep_moments and flown is not moved else flown
+        )
 
-    def _step(self, age: float, centre: Floats) -> UnscentedStep:
-        """Formula 2. The random walk scales with the scatter, so one setting serves any battery."""
-        k = (age - self.zero) / self.unit
-        a, b, c, d = centre.tolist()
-        walk = np.empty(4)
-        walk[A] = self.options.process_noise * self.scatter / math.exp(min(max(b * k, -3), 3))
-        walk[B] = walk[A] / (max(abs(a), 0.1) * max(k, 1))
-        walk[C] = min(_SECOND_TERM_WALK * abs(c), walk[A])
-        walk[D] = min(_SECOND_TERM_WALK * abs(d) / 4, walk[A] / (max(abs(c), 1e-9) * max(k, 1)))
-        return UnscentedStep(partial(double_exponential, k=k), walk, self.scatter)
-
-    def tune_svr(self, rng: Generator) -> None:
-        options = self.options
-        if options.swarm_rounds and can_learn(self.errors, options.lags):
+    def update(self, observation: Observation) -> Innovation:
+        innovation, options = super().update(observation), self._options
+        if self.updates > 1:
+            limit = JUMP_SIGMAS * innovation.deviation
+            gain = 1 - (observation.span.noise / innovation.deviation) ** 2
+            row = [min(max(innovation.error, -limit), limit), observation.span.length, gain]
+            self.errors = np.vstack([self.errors[1 - KEPT_ERRORS :], row])
+        due = options.swarm_rounds and is_milestone(self.updates, 1)
+        if due and can_learn(errors := self.errors[:, 0], options.lags):
+            rng = random_stream(self._seed, self.updates, purpose=3)
             self.svr = tune_on(
-                self.errors, options.lags, rng, size=options.swarm_size, rounds=options.swarm_rounds
+                errors, options.lags, rng, size=options.swarm_size, rounds=options.swarm_rounds
             )
+        return innovation
 
-    def paths(self, bins: Points, ages: Floats, rng: Generator) -> Floats:
-        """Equally likely SOH at `ages`, with the filter running on past `bins` on predicted errors.
+    def paths(self, ahead: Floats, real: Floats) -> Paths:
+        """The filter runs on past the last reading, on the errors that the SVR predicts.
 
-        A predicted error is no evidence: each particle takes it as a reading relative to its own
-        curve and none is weighed by it, so the cloud moves without narrowing.
+        They are no evidence: they move every particle by the filter's gain, and weigh none.
+        Unless their number is set, they count as far as the SVR foresaw the latest real ones.
         """
-        options, stages = self.options, [self.cloud.resampled(rng).states]
-        step_ages = np.zeros(0)
-        if can_learn(self.errors, options.lags):
-            count, centre = options.correction_steps or len(self.errors), stages[0].mean(axis=0)
-            stride = float(np.diff(bins.ages[-len(self.errors) :]).mean())
-            step_ages = bins.ages[-1] + stride * np.arange(1, count + 1)
-            errors = continue_errors(self.errors, options.lags, self.svr, count)
-            for age, error in zip(step_ages.tolist(), errors.tolist(), strict=True):
-                stages.append(self._step(age, centre).nudged(stages[-1], error))
-        reached = np.array(stages)[step_ages.searchsorted(ages, side="right")]
-        return double_exponential(reached.swapaxes(0, 1), (ages - self.zero) / self.unit)
+        paths, options, errors = super().paths(ahead, real), self._options, self.errors[:, 0]
+        if not can_learn(errors, options.lags):
+            return paths
+        trust = 1.0 if options.correction_steps else skill(errors, options.lags, self.svr)
+        if not trust:
+            return paths
+        count, (_, stride, gain) = options.correction_steps or len(errors), self.errors.mean(axis=0)
+        shifts = (
+            trust * gain * np.cumsum([0, *continue_errors(errors, options.lags, self.svr, count)])
+        )
+        taken = np.minimum(paths.ahead // max(stride, 1e-9), count).astype(int)
+        return Paths(paths.ahead, paths.soh + shifts[taken])
 
     def state(self) -> State:
-        return {
-            "states": self.cloud.states,
-            "log_weights": self.cloud.log_weights,
-            "covariances": self.covariances,
-            "errors": self.errors,
-            "scalars": np.array([self.zero, self.unit, self.scatter, *self.svr]),
-        }
+        own = {"covariances": self._covariances, "errors": self.errors, "svr": np.array(self.svr)}
+        return super().state() | own
 
-    @classmethod
-    def restored(cls, options: UpfPsoSvrOptions, state: State) -> "CurveFilter":
-        zero, unit, scatter, *svr = state["scalars"].tolist()
-        cloud = Cloud(state["states"], state["log_weights"])
-        arrays = state["covariances"], state["errors"]
-        return cls(options, zero, unit, scatter, cloud, *arrays, SvrSettings(*svr))
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._covariances, self.errors = state["covariances"], state["errors"]
+        self.svr = SvrSettings(*state["svr"].tolist())

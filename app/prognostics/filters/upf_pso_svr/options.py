@@ -2,8 +2,10 @@
 
 from pydantic import Field
 
-from app.prognostics.filters.pace import Lull, Monotone
+from app.prognostics.filters.options import FilterOptions, retired
 from app.prognostics.protocol import MethodOptions
+
+USUAL_PROCESS_NOISE = 0.2
 
 
 class StartingValues(MethodOptions):
@@ -15,20 +17,17 @@ class StartingValues(MethodOptions):
     d: float = Field(ge=-1, le=1, description="Per cycle.")
 
 
-class UpfPsoSvrOptions(MethodOptions):
-    particles: int = Field(100, ge=10, le=1000, description="Number of particles.")
+class UpfPsoSvrOptions(FilterOptions):
+    particles: int = Field(300, ge=10, le=1000, description="Number of particles.")
     start: StartingValues | None = Field(
-        None, description="Starting values. If unset, they are fitted to the battery's own past."
+        None, description="Starting values. If unset, they are drawn from a prior."
     )
-    knee_odds: float = Field(
-        -3.0, ge=-50, le=10, description="That fit's prior log odds for a curve with a knee."
-    )
-    lull: Lull = 0.2
     process_noise: float = Field(
-        0.2,
+        USUAL_PROCESS_NOISE,
         gt=0,
         le=3,
-        description="How far a parameter's random walk moves SOH in a step, over the noise.",
+        description="Size of the parameters' random walk. With starting values, how far it moves "
+        "SOH in a step, over the noise.",
     )
     move_rounds: int = Field(
         2, ge=0, le=10, description="Rounds of the Gaussian swarm move. 0 leaves it out."
@@ -42,19 +41,29 @@ class UpfPsoSvrOptions(MethodOptions):
     )
     svr_c: float = Field(1.0, ge=0.01, le=100, description="The SVR's C until it is tuned.")
     svr_gamma: float = Field(0.2, ge=0.001, le=10, description="Its gamma until it is tuned.")
+    start_from_past: bool = Field(
+        False,
+        description="At each forecast, fit starting values to the battery's past and filter it "
+        "anew, if `start` is unset. Published: true.",
+    )
     start_from_fleet: bool = Field(
         False,
         description="Take the starting values from the whole curves of siblings that have faded "
         "further, where there are any and `start` is unset.",
     )
     starting_spread: float = Field(
-        0.01, ge=0, le=1, description="Relative spread of the particles' b and c at the start."
+        0.01, ge=0, le=1, description="Relative spread of the particles' b and c about `start`."
     )
     move_below: float = Field(
         0.1,
         gt=0,
         le=1,
         description="The swarm moves particles under this share of the best fitness. Published: 1.",
+    )
+    keep_moments: bool = Field(
+        True,
+        description="Give the particles back their mean and covariance after the swarm move, "
+        "and part their copies after resampling. Published: false.",
     )
     particle_covariance: bool = Field(
         False,
@@ -65,6 +74,7 @@ class UpfPsoSvrOptions(MethodOptions):
         ge=1,
         le=500,
         description="Steps that the filter runs on predicted errors (published: to the end of "
-        "life). If unset, as many as the SVR learned from.",
+        "life). If unset, as many as the SVR learned from, scaled by its skill.",
     )
-    monotone: Monotone = True
+    knee_odds: float = retired(-3.0, ge=-50, le=10)
+    lull: float = retired(0.2, ge=0, le=1)

@@ -75,11 +75,6 @@ class UnscentedStep:
         log_ratio = -0.5 * np.square(walk).sum(axis=1) - log_proposal
         return Cloud(states, cloud.log_weights + self.log_likelihood(states, reading) + log_ratio)
 
-    def nudged(self, states: Floats, surprise: float) -> Floats:
-        """Each particle's Kalman update for a reading `surprise` above what it expects."""
-        _, variance, link = self.moments(states)
-        return states + self.process_noise * link * (surprise / variance)[:, None]
-
 
 def _draw(
     expected: Floats, variance: Floats, link: Floats, reading: float, rng: Generator
