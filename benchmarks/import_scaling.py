@@ -29,7 +29,7 @@ from tests.servers import BACKENDS, Server, scratch_database
 HEADER = ("battery_id", "cycle", "capacity_ah", "timestamp")
 READINGS_A_BATTERY = 1_000
 ROWS_A_DRIVE = 2_000
-TABLES = ("csv", "jsonl", "xlsx")
+TABLES = ("csv", "dated", "jsonl", "xlsx")
 
 
 class Cost(NamedTuple):
@@ -51,6 +51,9 @@ def simulated_table(kind: str, count: int) -> bytes:
     rows = simulated_rows(count)
     if kind == "csv":
         return "\n".join([",".join(HEADER), *(",".join(map(str, row)) for row in rows)]).encode()
+    if kind == "dated":
+        lines = (f"{battery},{moment},{capacity}" for battery, _, capacity, moment in rows)
+        return "\n".join(["vin,timestamp,capacity_ah", *lines]).encode()
     if kind == "jsonl":
         return "\n".join(json.dumps(dict(zip(HEADER, row, strict=True))) for row in rows).encode()
     book, saved = openpyxl.Workbook(write_only=True), io.BytesIO()
@@ -63,7 +66,15 @@ def simulated_table(kind: str, count: int) -> bytes:
 
 
 def simulated_log(kind: str, count: int) -> tuple[bytes, int]:
-    """A drive a day or a cycler's export, and how many readings it holds."""
+    """A drive a day, a long table or a cycler's export, and how many rows it gives to store."""
+    if kind == "long":
+        moments = [datetime(2024, 1, 1) + timedelta(minutes=5 * n) for n in range(count // 2)]
+        events = (
+            f"sensor.van_{name},{n % 80 * scale},{moment}"
+            for name, scale in (("battery_level", 1), ("charge_energy_added", 0.75))
+            for n, moment in enumerate(moments)
+        )
+        return "\n".join(["entity_id,state,last_changed", *events]).encode(), len(moments)
     if kind == "drive":
         start = datetime(2024, 1, 1, 8)
         moments = (start + timedelta(*divmod(row, ROWS_A_DRIVE)) for row in range(count))
@@ -141,8 +152,8 @@ def main() -> None:
     parser.add_argument(
         "--formats",
         nargs="+",
-        choices=[*TABLES, *EXPORTS, "drive"],
-        default=["csv", "arbin", "neware", "drive"],
+        choices=[*TABLES, *EXPORTS, "drive", "long"],
+        default=["csv", "dated", "arbin", "neware", "drive", "long"],
     )
     parser.add_argument("--backend", choices=BACKENDS, default="sqlite")
     arguments = parser.parse_args()

@@ -16,7 +16,7 @@ from app.importing.vocabulary import IGNORED, Meaning, squash, unit_in
 _UNNAMED_DATE_RANK = 10
 # A number is a date only under a header that hints at one: a serial number looks the same.
 _DATE_HINT = re.compile(r"date|time|day|when|created|updated|changed|(at|ts)$")
-_NO_PERCENTAGE = re.compile(r"range|cost|price|duration|minutes|power|temp|[a-z]id$")
+_OTHER_QUANTITY = re.compile(r"range|cost|price|duration|minutes|power|temp|[a-z]id$")
 _PROBED_CELLS = 20
 _MAX_RIVALS = 24
 # How far the capacities that a file's charges imply may scatter, as a share of their median.
@@ -96,6 +96,8 @@ def sampled_numbers(table: Table, index: int) -> tuple[Floats, str | None]:
 
 def could_be_capacity(table: Table, index: int) -> bool:
     """A capacity drifts. A charge's energy leaps about, an odometer climbs and a rating stays."""
+    if _OTHER_QUANTITY.search(squash(table.names[index])):
+        return False
     values, _ = sampled_numbers(table, index)
     values = values[values > 0]
     if len(values) < _LEAST_UNMARKED_ROWS:
@@ -112,7 +114,7 @@ def could_be_energy(table: Table, index: int) -> bool:
     """Whether a column of a table of charges grows in step with their rise in SOC."""
     start, end = (sampled_numbers(table, table.indices(r)[0])[0] for r in ("soc_start", "soc_end"))
     amounts, unit = sampled_numbers(table, index)
-    named = _NO_PERCENTAGE.search(squash(table.names[index])) or unit in ("km", "mi", "percent")
+    named = _OTHER_QUANTITY.search(squash(table.names[index])) or unit in ("km", "mi", "percent")
     return not named and _scatter(amounts, end - start) < _SCATTER_IF_MARKED
 
 
@@ -187,7 +189,7 @@ def _charge(table: Table, taken: set[int]) -> dict[int, Meaning]:
 def _is_percentage(name: str, values: Floats, unit: str | None) -> bool:
     known = values[~np.isnan(values)]
     within = 10 * ((known >= 0) & (known <= 100)).sum() >= 9 * len(known)
-    return bool(within and unit in (None, "percent") and not _NO_PERCENTAGE.search(squash(name)))
+    return bool(within and unit in (None, "percent") and not _OTHER_QUANTITY.search(squash(name)))
 
 
 def _scatter(amounts: Floats, rise: Floats) -> float:

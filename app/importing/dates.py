@@ -60,6 +60,7 @@ _CLOCK = re.compile(
 _NUMERIC_DAY = re.compile(r"(\d{1,4})([-/.年년]) ?(\d{1,2})[-/.月월] ?(\d{1,4})[.日일]?")
 _WEEKDAY = re.compile(r"\(?\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b[.)]?", re.IGNORECASE)
 _COUNT = re.compile(r"\d+([.,]\d+)?([eE]\+?\d+)?")
+_ZONE_ASSUMED = "timezone_assumed"
 _ORDERS = ("dmy", "mdy", "ymd")
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SERIAL_EPOCH = datetime(1899, 12, 30)
@@ -114,9 +115,9 @@ def read_moments(
     zone = None
     if any(moment and not moment.tzinfo for moment in moments):
         zone = _zone_of(name, options)
-        if zone is None:
+        if zone is None and all(note.code != _ZONE_ASSUMED for note in report.warnings):
             report.note(
-                "timezone_assumed",
+                _ZONE_ASSUMED,
                 f"Times in {shown(name)} that state no zone were read as UTC. "
                 "Set `timezone` if they are local.",
             )

@@ -14,7 +14,11 @@ _EXTENSION = re.compile(
 _MOMENT = re.compile(
     r"(?<!\d)(20\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)([-_ T]?\d\d([-_.:]?\d\d){1,2})?(?!\d)"
 )
-_ANY_SHEET = re.compile(r"(sheet|tabelle|feuil|hoja|foglio|blad|ark|лист|channel|cell|data)?\d*")
+_ANY_SHEET = re.compile(
+    r"(sheet|tabelle|feuil|hoja|foglio|blad|ark|лист|channel|cell|data|q|week|bms|tests?|readings"
+    r"|history|charges|jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec|(jan|febr)uary|march|april"
+    r"|june|july|august|(sept|nov|dec)ember|october)?\d*"
+)
 _VERSION = re.compile(
     r"\b(v|version|rev) ?\d+\b|\(\d+\)|_v\d+|\b(copy( of)?|final|new)\b", re.IGNORECASE
 )

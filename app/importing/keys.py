@@ -3,10 +3,7 @@
 import re
 from collections.abc import Iterator
 
-import numpy as np
-
-from app.importing.columns import Column, Layout, counts_up, sampled_seconds
-from app.importing.content import sampled_numbers
+from app.importing.columns import Column, Layout, counts_up
 from app.importing.dates import is_clock, is_moment
 from app.importing.errors import FileRefused, question, shown
 from app.importing.numbers import is_number
@@ -16,7 +13,7 @@ from app.importing.table import HEAD_ROWS, Row, Table, text_of
 from app.importing.vocabulary import squash
 
 _NO_VEHICLE = re.compile(
-    "location|address|place|site|station|city|country|type|state|status|mode|currency|tariff"
+    "location|address|place|site|station|city|country|(?<!vehicle)(?<!car)type|state|status|mode$|currency|tariff"
     "|network|provider|operator|note|comment|remark|^units?$|version|session|transaction|geofence"
 )
 _YES_AND_NO = {"true", "false", "yes", "no"}
@@ -47,19 +44,21 @@ def require_one_vehicle(table: Table, layout: Layout, options: ReadOptions) -> N
     if "battery" in layout.others or options.battery_column:
         return
     used = {column.index for column in layout.columns()}
-    free = [
+    free = [index for index in range(len(table.names)) if index not in used]
+    likely = [
         index
-        for index, name in enumerate(table.names)
-        if index not in used
-        and table.meaning(index).role in ("", "battery")
-        and not _NO_VEHICLE.search(squash(name))
+        for index in free
+        if table.meaning(index).role in ("", "battery")
+        and not _NO_VEHICLE.search(squash(table.names[index]))
     ]
-    groups = [table.names[index] for index in free if _groups_rows(table, index)]
-    if groups and not _has_one_odometer(table, layout):
+    # Charges repeat many words. Beside readings, any may be what tells one cell from another.
+    suspects = likely if layout.values[0].meaning.role.startswith("soc") else free
+    groups = [table.names[index] for index in suspects if _groups_rows(table, index)]
+    if groups:
         raise _several_batteries(groups)
-    if len(table.sample) >= HEAD_ROWS // 2 and "odometer" not in layout.others:
+    if len(table.sample) >= HEAD_ROWS // 2:
         # A long file may have only its first vehicle in the sample.
-        names = {index: set(map(text_of, table.sampled(index))) for index in free}
+        names = {index: set(map(text_of, table.sampled(index))) for index in likely}
         sole = {i: min(texts) for i, texts in names.items() if len(texts) == 1 and _names(texts)}
         table.rows = _unchanging(table.rows, sole, table.names) if sole else table.rows
 
@@ -75,17 +74,6 @@ def _unchanging(rows: Iterator[Row], sole: dict[int, str], names: list[str]) -> 
 
 def _several_batteries(groups: list[str]) -> FileRefused:
     return question("The rows may belong to several batteries.", "battery_column", [*groups, NONE])
-
-
-def _has_one_odometer(table: Table, layout: Layout) -> bool:
-    """In order of time, the odometers of several vehicles would go back and forth."""
-    if not {"odometer", "timestamp"} <= layout.others.keys():
-        return False
-    distances, _ = sampled_numbers(table, layout.others["odometer"].index)
-    seconds = sampled_seconds(table, layout.others["timestamp"])
-    known = (distances > 0) & ~np.isnan(seconds)
-    steps = np.diff(distances[known][np.argsort(seconds[known], kind="stable")])
-    return bool(known.all() and len(set(seconds)) == len(seconds) and (steps >= 0).all())
 
 
 def _may_be_no_id(table: Table, column: Column, counted: bool) -> bool:

@@ -72,9 +72,11 @@ _EXPORTS = (
         | {"odometer": _sure("odometer", "mi")},
         complete=True,
     ),
+    # In Tessie's log of states, the current is the charger's.
+    _Export({"batterylevel%", "chargerpowerkw", "currenta"}, {"currenta": IGNORED}),
     # Geotab. Its charge events have no VIN, so the device names the battery in every export.
     _Export(
-        {"startstateofcharge", "chargeisestimated"},
+        {"startstateofcharge", "energyconsumedkwh"},
         _GEOTAB
         | {
             "chargingstartedodometerkm": _sure("odometer", "km"),

@@ -176,7 +176,7 @@ def _owner(sheet: Sheet, base: str, title: str | None, report: Report) -> str:
             "No column names the battery. Set `battery_id`, or `battery_column` if one does.",
             option="battery_id",
         )
-    if base != told and not sheet.table.id_prefix:
+    if base not in (told, f"{sheet.table.id_prefix}1"):
         report.note("battery_from_name", "The battery is named after the file. See `battery_id`.")
     return base
 

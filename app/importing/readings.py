@@ -146,7 +146,7 @@ class ColumnReader:
         """A rating counts only in the unit of the rows, which it would otherwise refuse."""
         others = self._layout.others
         if column := others.get("in_service"):
-            moments = self._moments(column)
+            moments = self._days(column)
             if self._keep_optional(column, np.array([m is None for m in moments], bool), "a date"):
                 readings.settings["in_service_at"] = moments
                 self._report.read(column.name, "in_service_at")
@@ -322,6 +322,11 @@ class ColumnReader:
     def _moments(self, column: Column, clock: Column | None = None) -> list[datetime | None]:
         cells = with_clocks(self.cells(column), self.cells(clock)) if clock else self.cells(column)
         return read_moments(cells, column.name, self._options, self._report)
+
+    def _days(self, column: Column) -> list[datetime | None]:
+        """A setting's date, which is the same whatever zone the rows' times are in."""
+        options = self._options.model_copy(update={"timezone": "UTC"})
+        return read_moments(self.cells(column), column.name, options, self._report)
 
     def _condition(self, column: Column, name: str) -> Floats | None:
         numbers = self._numbers(column)

@@ -123,17 +123,10 @@ class _RegisterReader(ColumnReader):
         return f"rated_{name}", [None if np.isnan(each) else each for each in values.tolist()]
 
     def _typed(self, column: Column, kind: str) -> Sequence[object]:
-        if kind in ("date", "date-time"):
-            if kind == "date-time":
-                return self._moments(column)
-            # A day is the same in every zone.
-            options, self._options = (
-                self._options,
-                self._options.model_copy(update={"timezone": "UTC"}),
-            )
-            days = [moment and moment.date() for moment in self._moments(column)]
-            self._options = options
-            return days
+        if kind == "date-time":
+            return self._days(column)
+        if kind == "date":
+            return [moment and moment.date() for moment in self._days(column)]
         if kind in ("number", "integer"):
             numbers = self._numbers(replace(column, meaning=Meaning("feature")))
             unit = min(numbers.units, default=column.meaning.unit)

@@ -34,7 +34,8 @@ _IN_SERVICE = (
     "(inservice|service(start|entry)|firstregist(ered|ration)|registered|registrationdate)"
 )
 _RATED = "(rated|rating|nominal|original|design|nameplate)"
-_PACK = "(bms|hv|ev|dc|pack|battery|batt|cell)*"
+_SHOWN = "(rated|ideal|estimated)?"
+_PACK = "(bms|hv|ev|dc|electricvehicle|traction|pack|battery|batt|cell)*"
 _SOC = (
     f"{_PACK}(soc|stateofcharge|(?<=battery)(level)?|ladestand|ladezustand|etatdecharge|laadstatus)"
 )
@@ -80,7 +81,7 @@ _PATTERNS: list[tuple[str, str, dict[str, str]]] = [
     ("meter", "meter", {}),
     ("charger", "charger|(charger?|charging|current)type|supercharger|fastcharger(present)?", {}),
     ("loadpoint", "loadpoint|chargingpoint|ladepunkt", {}),
-    ("range", "(max|full|projected)+(rated|ideal)?range|rangeat(full|100%?)", _DISTANCE),
+    ("range", f"(max|full|projected)+{_SHOWN}range|{_SHOWN}rangeat(full|100%?)", _DISTANCE),
     ("range", "(rated|ideal|displayed)?(battery)?range", _DISTANCE),
     ("source", "source", {}),
     ("fleet", "fleet(name)?|flotte", {}),

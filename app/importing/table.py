@@ -140,7 +140,7 @@ def table_of(
         header, start = grid[at], at + 1
         title = "\n".join(" ".join(map(text_of, cells)) for cells in grid[:at])
         names = [text_of(cell) for cell in header[: limits.MAX_COLUMNS]]
-        if start < len(grid) and not numeric[start] and _holds_units(grid[start]):
+        if any(numeric[start:]) and not numeric[start] and _holds_units(grid[start]):
             units = (text_of(cell).strip("()[]") for cell in grid[start])
             names = [
                 f"{name} ({unit})" if name and _is_unit_of(name, unit) else name

@@ -230,7 +230,7 @@ def _condition(tags: set[str], unit: str | None) -> Meaning | None:
     if tags - {"ambient", "battery"} == {"temperature"}:
         fits = field_of(unit) in (None, "temperature_c")
         return Meaning("temperature", len(tags), unit) if fits else None
-    if tags - {"vehicle", "cumulative"} == {"odometer"} or (unit == "km" and not tags):
+    if tags - {"vehicle", "cumulative"} == {"odometer"} or (unit in ("km", "mi") and not tags):
         fits = field_of(unit) in (None, "odometer_km")
         return Meaning("odometer", 0 if tags else 1, unit) if fits else None
     return None

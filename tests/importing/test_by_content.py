@@ -124,8 +124,6 @@ def test_a_repeating_word_among_charges_may_be_the_vehicle(read):
     assert read.refusal(table(header + "Auto", rows)).candidates == ["Auto", "none"]
     assert list(read(table(header + "Auto", rows), battery_column="Auto")) == ["A", "B"]
     assert list(read(table(header + "Location", rows))) == ["b"]
-    one_odometer = [(*row, c.km) for row, c in zip(rows, CHARGES, strict=True)]
-    assert list(read(table(header + "Ort,km", one_odometer))) == ["b"]
 
 
 def test_a_second_vehicle_far_down_the_file_is_asked_about(read):

@@ -148,6 +148,11 @@ def test_a_register_with_a_slip_stores_nothing(send, stored, rows, cause):
     assert stored("a") is None
 
 
+def test_a_register_needs_no_number(send, stored):
+    assert send("vin,fleet,depot\nA,x,N\nB,x,S\n")["accepted"] == 2
+    assert stored("A").labels == {"depot": "N"}
+
+
 def test_a_date_in_service_comes_from_an_option_or_a_column(send, stored):
     rows = "vin,date,soh,In service,Rated capacity (kWh)\n{},2024-01-13,0.99,{},75\n"
     send(rows.format("a", "2021-05-13"), INGEST)
@@ -189,6 +194,8 @@ def test_a_workbooks_vans_outlive_its_name(send, workbook):
     assert (first["duplicates"], first["changes"]["new_batteries"]) == (1, ["blue"])
     assert send(book, filename="Our vans (3).xlsx")["duplicates"] == 2
     assert send(book, filename="Buses.xlsx")["changes"]["new_batteries"] == ["red"]
+    months = send(workbook(Jan=sheet, Feb=sheet), filename="van.xlsx")
+    assert months["changes"]["new_batteries"] == ["van-Feb", "van-Jan"]
 
 
 def test_nightly_files_named_by_their_dates_are_one_battery(send):

@@ -153,3 +153,8 @@ def test_a_long_table_of_cycles(read):
         {"cycle": 1, "soh": 0.9, "temperature_c": 20},
         {"cycle": 2, "soh": 0.8},
     ]
+
+
+def test_a_cyclers_state_and_mode_make_no_long_table(read):
+    text = "cycle,capacity_ah,State,Control\n1,1.9,3,Current\n2,1.8,3,Voltage"
+    assert read.field("capacity_ah", text) == [1.9, 1.8]

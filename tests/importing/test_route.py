@@ -1,15 +1,18 @@
 """POST /v1/imports, through a real server."""
 
 import gzip
+import sqlite3
+import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
+from pathlib import Path
 
 import pytest
 
 from app import limits
 from app.services.core import keys
 from app.storage.schema import open_database
-from tests.servers import run_command
+from tests.servers import run_command, wait_for
 
 FILE = "cycle;Capacity (mAh)\n1;1856,5\n2;\n3;1835,5\n"
 STORED = [(1, 1.8565), (3, 1.8355)]
@@ -197,3 +200,22 @@ def test_one_reply_lists_every_open_question(sqlite_client, name):
     assert all(f"`{option}`" in problem["detail"] for option in answers)
     receipt = sqlite_client.post("/v1/imports", content=content, params=answers).json()
     assert receipt["accepted"] == 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it rests on /proc")
+def test_a_kill_leaves_no_upload_behind(start_server, tmp_path, monkeypatch):
+    (folder := tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("TMPDIR", str(folder))
+    server = start_server(f"sqlite:///{tmp_path}/killed.db", refresh=False)
+
+    def on_disk():
+        with suppress(FileNotFoundError):
+            held = Path(f"/proc/{server.process.pid}/fd").iterdir()
+            return any(path.stat().st_size == len(FILE) for path in held)
+
+    with closing(sqlite3.connect(tmp_path / "killed.db")) as other, ThreadPoolExecutor() as pool:
+        other.execute("BEGIN IMMEDIATE")  # so that the import waits
+        pool.submit(send, server.client, FILE, battery_id="van")
+        wait_for(on_disk)
+        server.kill()
+    assert [path for path in folder.rglob("*") if path.is_file()] == []

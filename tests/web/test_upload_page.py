@@ -210,3 +210,23 @@ def test_a_workbook_with_merged_cells_or_a_new_name_keeps_its_vans(page, name, t
     merged = [row for van in "cde" for row in ([f"{name}-{van}", *first], [None, *second])]
     upload("merged.xlsx", {"All": [["Vehicle", *header], *merged]})
     expect(page.get_by_text("6 new readings of 3 batteries.")).to_be_visible()
+
+
+def test_charges_sent_again_with_their_zone_are_corrected(page, site, name, refusals):
+    refusals.append(409)
+    lines = ["Date,Start SOC,End SOC,Grid energy (kWh)", "2026-01-13 18:00,20,80,45"]
+    page.goto("/#/upload")
+    choose(page, f"{name}.csv", lines)
+    press(page, "Import 1 charge")
+    expect(page.get_by_text("Stored 1 charge")).to_be_visible()
+    page.get_by_text("More options").click()
+    field(page, "Timezone").fill("Europe/Oslo")
+    choose(page, f"{name}.csv", lines)
+    page.get_by_role("button", name="Keep the stored").wait_for()
+    expect(page.get_by_text("on_conflict")).to_have_count(0)
+    press(page, "Use the file's")
+    page.get_by_label("Overwrite 1 stored charge.").check()
+    press(page, "Import 1 charge")
+    expect(page.get_by_text("Stored 1 charge")).to_be_visible()
+    (charge,) = succeeded(site.client.get(f"/v1/batteries/{name}/charges"))["items"]
+    assert charge["started_at"] == "2026-01-13T17:00:00Z"

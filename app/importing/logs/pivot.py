@@ -45,6 +45,7 @@ _BASE_UNITS = {
     **{"odometer": "km", "range": "km", "temperature": "°C"},
 }
 _MAX_SIGNALS = 100_000
+_PROBED_NAMES = 20
 
 _Parts = dict[str, list[int]]
 
@@ -109,21 +110,19 @@ def _parts(table: Table) -> _Parts:
             if any(re.fullmatch(pattern, text) for text in spellings):
                 parts[part].append(index)
                 break
-    if not parts["signal"] and parts["value"]:
-        parts["signal"] = [
-            index
-            for index in range(len(table.names))
-            if len(_roles_named(set(map(text_of, table.sampled(index))))) > 1
-        ][:1]
-    # A table with a column of capacities is a wide one, whatever else it has.
-    elif table.indices("value") and not any(squash(n) == "value" for n in table.names):
+    # Beside a column of capacities or currents, `State` is a cycler's, and `Current` its mode.
+    wide = any(map(table.indices, ("value", "current", "soc")))
+    if wide and "value" not in map(squash, table.names):
         parts["signal"] = []
+    elif parts["value"] and not (parts["signal"] or wide):
+        parts["signal"] = [i for i in range(len(table.names)) if _names_signals(table, i)][:1]
     return parts
 
 
-def _roles_named(names: set[str]) -> set[str]:
+def _names_signals(table: Table, index: int) -> bool:
+    names = list(dict.fromkeys(map(text_of, table.sampled(index))))[:_PROBED_NAMES]
     signals = (signal_named(name) for name in names if not is_number(name))
-    return {signal.meaning.role for signal in signals if signal}
+    return len({signal.meaning.role for signal in signals if signal}) > 1
 
 
 def _collect(table: Table, parts: _Parts, kept: list[int], options: ReadOptions) -> _Events:

@@ -12,11 +12,16 @@ _MEASURED = (
     *("value", "range", "soc", "energy", "power", "current", "voltage", "odometer", "temperature"),
     *("cycle", "speed", "throughput_ah", "throughput_kwh"),
 )
+# A counter that misses every charge of the other kind.
+LAST_RESORT = 1_000
+_OF_SOME_CHARGES = Meaning("energy", LAST_RESORT, kind="pack")
 # OCPP's measurands and Geotab's diagnostics, in the units that they have unless a row states one.
 _STANDARD = {
     "energyactiveimportregister": Meaning("energy", 0, "Wh", "plug"),
     "poweractiveimport": Meaning("power", 0, "W", "plug"),
     "diagnosticelectricvehiclebatterypowerid": Meaning("power", 0, "W", "pack"),
+    "diagnostictotallifetimebatteryenergyinduringacchargingid": _OF_SOME_CHARGES,
+    "diagnostictotallifetimebatteryenergyinduringdcchargingid": _OF_SOME_CHARGES,
     "diagnosticodometerid": Meaning("odometer", 1, "m"),
     "diagnosticodometeradjustmentid": Meaning("odometer", 0, "m"),
 }

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from app import limits
 from app.importing.errors import require_at_most
-from app.importing.logs.signal_names import Signal, signal_named
+from app.importing.logs.signal_names import LAST_RESORT, Signal, signal_named
 from app.importing.numbers import is_missing
 from app.importing.options import NONE, ReadOptions
 from app.importing.signals import signal_of
@@ -83,6 +83,8 @@ def _best(tracks: list[Track], devices: list[str]) -> Roles:
     rivals = (track for track in tracks if track.signal.device in (*devices, _ANY_DEVICE))
     for track in sorted(rivals, key=lambda track: track.signal.meaning.rank):
         meaning = track.signal.meaning
+        if meaning.rank == LAST_RESORT and chosen.keys() & FLOWS:
+            continue
         same = chosen.setdefault("soh" if meaning.kind == "soh" else meaning.role, [])
         if not same or same[0].name == track.name:
             same.append(track)

@@ -12,7 +12,7 @@ from app.importing.report import Report
 from app.services.core.access import Access
 from app.services.core.errors import Invalid, shown
 from app.services.core.fields import Name
-from app.storage import names
+from app.storage import batteries, names
 
 if TYPE_CHECKING:
     from app.importing.series import Series
@@ -96,7 +96,11 @@ def keep_stored_ids(
         former = "-".join(filter(None, (file, title)))
         if former == series.battery_id or not former.isprintable():
             continue
-        stored = names.battery_ids_ending(connection, title or former, access.within)
+        if title:
+            stored = names.battery_ids_ending(connection, title, access.within)
+        else:
+            found = batteries.find(connection, former)
+            stored = [former] if found and access.sees(found) else []
         versions = [
             battery_id
             for battery_id in stored

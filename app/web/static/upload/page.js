@@ -94,7 +94,9 @@ export async function uploadPage(_query, pageSignal) {
       button("button", text, () => answerAll([["on_conflict", choice]]));
     const keep = answer("ignore", "Keep the stored readings");
     const replace = answer("replace", "Use the file's readings");
-    return [notice("warn", message(cause)), h("div.row", {}, keep, replace)];
+    // The buttons take the place of the advice to a program.
+    const told = cause.replace(/ Send [^.]*on_conflict=.*/s, "");
+    return [notice("warn", message(told)), h("div.row", {}, keep, replace)];
   }
 
   function take() {
