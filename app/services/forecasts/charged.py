@@ -98,7 +98,7 @@ class ChargeWatermark(NamedTuple):
     """Of their meters."""
     since: float
     checksum: int
-    count: int
+    row_count: int
     """Of the rows from `since` on, which new samples could still change."""
 
     @classmethod
@@ -112,11 +112,11 @@ class ChargeWatermark(NamedTuple):
         """The new charges of the present life, if they are ordinary and need no new fit."""
         battery, measure = lives.battery, self.source.measure
         rows = all_charges(connection, battery, self.since)
-        seen, new = rows[: self.count], rows[self.count :]
+        seen, new = rows[: self.row_count], rows[self.row_count :]
         count = self.sound_count + len(new)
         if _checksum(seen) != self.checksum or fitted_count(count) > self.sound_count:
             return None
-        ends = np.maximum.accumulate([row.span[1] for row in rows])[self.count - 1 : -1]
+        ends = np.maximum.accumulate([row.span[1] for row in rows])[self.row_count - 1 : -1]
         if any(fault_of(row, measure) for row in new) or any(ends > column(new, "started_at")):
             return None
         charges = as_arrays(new, measure)
@@ -132,7 +132,7 @@ class ChargeWatermark(NamedTuple):
         if (latest := check_further(sent, np.array(self.latest), -1.0)) is None:
             return None
         return readings, self._replace(
-            sound_count=count, latest=latest.tolist(), checksum=_checksum(rows), count=len(rows)
+            sound_count=count, latest=latest.tolist(), checksum=_checksum(rows), row_count=len(rows)
         )
 
 

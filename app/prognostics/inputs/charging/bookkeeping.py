@@ -34,7 +34,7 @@ def carried_over(charges: Charges, capacity: Floats, deviation: Floats) -> Float
     high = as_sent > allowed
     if np.count_nonzero(high & explained) < max(_HABIT, np.count_nonzero(high) / 2):
         return np.zeros(len(before))
-    return before * (explained & (high | resumed))
+    return np.where(explained & (high | resumed), before, 0.0)
 
 
 def derived_from_soc(charges: Charges) -> Flags:
@@ -66,4 +66,4 @@ def derived_from_soc(charges: Charges) -> Flags:
 def _half_digit(amounts: Floats) -> Floats:
     """How far rounding may have moved each. Whole kWh are too coarse to tell anything by."""
     rounded = [abs(amounts - amounts.round(decimals)) < 1e-9 for decimals in (1, 2)]
-    return 1.001 * np.select(rounded, [0.05, 0.005], 0.0005)
+    return np.select(rounded, [0.05001, 0.005001], 0.0005001)

@@ -144,18 +144,18 @@ def _calibrate(charges: Charges, stated: Efficiencies, rating: float | None) -> 
         shared -= np.average(effects, axis=0, weights=early)
     elif (charges.in_kwh & ~charges.at_plug)[kept].any():
         variance += _PACK_SCALE**2
-    variance += shared @ found.covariance @ shared
+    variance += float(shared @ found.covariance @ shared)
 
     warnings = list(checked.warnings)
     if carried.any():
-        warnings.append(say.carried_over(np.count_nonzero(carried)))
+        warnings.append(say.carried_over(int(np.count_nonzero(carried))))
     if derived.any():
         warnings.append(say.derived(charges.where(derived)))
         variance += _NO_SCALE**2 * (np.count_nonzero(~derived) < MIN_READINGS)
     if wild.mean() >= _ERRATIC_SHARE or scatter >= _ERRATIC_SCATTER:
         # Faults err to one side, and the smaller of them pass for noise.
         spread = float(np.median(deviation[~derived]))
-        warnings.append(say.erratic(np.count_nonzero(wild), len(years), spread))
+        warnings.append(say.erratic(int(wild.sum()), len(years), spread))
         variance += spread**2
 
     unit = scatter * to_step(np.average(capacity, weights=weights) / reference, 0.1)
@@ -238,9 +238,10 @@ def _cross_check(
         np.array([np.median(soh[each][-9:]) for each in members]) if rating else None,
     )
     best, dissents = tracks.judge(members, levels, deviation, ways)
-    reasons, warnings = {}, []
+    reasons, warnings = dict[int, str](), []
     for track, gap, _, unwitnessed in dissents:
-        dissenting |= (own := members[track])
+        own = members[track]
+        dissenting |= own
         reason = say.disagreement(charges.where(own), charges.where(members[best]), gap)
         reasons |= dict.fromkeys(np.flatnonzero(own).tolist(), reason)
         if unwitnessed or own.mean() >= _NOTABLE_SHARE:

@@ -72,18 +72,19 @@ def _fresh(soc: Floats, totals: Floats) -> tuple[NDArray[np.intp], Floats, Float
 
     The first sample may be of any age. It counts only if it was not held, or there is no other way.
     """
-    changes = [1 + np.flatnonzero(np.diff(each) > 0) for each in (soc, totals)]
+    series = soc, totals
+    changes = [np.append(0, 1 + np.flatnonzero(np.diff(each) > 0)) for each in series]
     slow = int(len(changes[1]) < len(changes[0]))
-    at = np.append(0, changes[slow])
+    at, often = changes[slow], changes[1 - slow]
     at = at[np.append(True, (np.diff(soc[at]) > 0) & (np.diff(totals[at]) > 0))]
     at = at[1:] if len(at) > 2 and at[1] > 1 else at
-    values = [soc[at], totals[at]]
-    if len(changes[1 - slow]) > 2 * len(changes[slow]):
-        # It rose at some time since the sample before, so the other is read half a step back.
-        steps = np.diff((soc, totals)[1 - slow], prepend=np.nan)
-        usual = np.median(steps[changes[1 - slow]])
-        values[1 - slow] = values[1 - slow] - np.nan_to_num(steps[at]).clip(0, usual) / 2
-    return at, values[0], values[1]
+    # The other series may be held too, so it is read between its own changes.
+    other = np.interp(np.arange(len(soc)), often, series[1 - slow][often])
+    steps, other = np.diff(other, prepend=other[0]), other[at]
+    if len(often) - 1 > 2 * (len(changes[slow]) - 1):
+        # The rise came at some time since the sample before: on average, half a step ago.
+        other -= steps[at].clip(max=np.median(steps[steps > 0])) / 2
+    return (at, other, totals[at]) if slow else (at, soc[at], other)
 
 
 def _centred(values: Floats, pieces: NDArray[np.intp]) -> Floats:

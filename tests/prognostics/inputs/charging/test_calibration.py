@@ -187,10 +187,10 @@ def test_points_that_a_logger_always_misses_are_allowed_for():
 
 
 def test_charges_that_scatter_count_for_less_and_are_named():
-    clean = calibrated(simulate())
     noises = np.random.default_rng(1).lognormal(0, 0.07, (5, len(DAYS)))
     noisy, *_ = results = [calibrated(scaled(each)) for each in noises]
     found = np.mean([np.median(each.deviation) for each in results])
     assert found == pytest.approx(0.07 * SOH.mean(), rel=0.15)
-    assert noisy.scale_deviation > 4 * clean.scale_deviation
+    scatter = np.median(noisy.deviation) / 0.9  # over SOH, which is rounded
+    assert noisy.scale_deviation == pytest.approx(np.hypot(0.014, scatter), abs=0.002)
     assert list(said(noisy)) == ["charges_erratic"]

@@ -114,6 +114,12 @@ def test_a_coarse_counter_counts_when_it_changes():
     assert (found.per_point, found.counted) == (0.5, 4)
 
 
+def test_two_series_that_are_held_for_different_times_are_both_read_afresh():
+    samples = np.arange(36)
+    found = slope(20 + 2 * (samples // 7 * 7), samples // 5 * 5)
+    assert (found.per_point, found.counted) == (0.5, 56)
+
+
 @pytest.mark.parametrize(("step", "counted"), [(9, 20), (0.1, 20), (NAN, 16)])
 def test_a_step_that_disagrees_or_is_unknown_breaks_the_line(step, counted):
     found = fit_slope(np.arange(20, 45, 4.0), np.array([2, 2, step, 2, 2, 2]))
