@@ -1,13 +1,18 @@
 """What the routes that take rows share."""
 
-from fastapi import Request
-from pydantic import Field
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from fastapi import Request, Response
+from fastapi.routing import APIRoute
+from pydantic import Field, TypeAdapter, ValidationError
 
 from app import limits
 from app.api.bodies import allow_body, parse_rows
+from app.api.replies import json_reply
 from app.api.service import Service
 from app.services.core.access import Access
-from app.services.core.fields import Parameters
+from app.services.core.fields import Name, Parameters
 from app.services.ingest import batches
 from app.services.ingest.batches import Receipt, RowKind
 from app.services.ingest.observations.writer import OnConflict
@@ -18,6 +23,36 @@ class IngestQuery(Parameters):
     on_conflict: OnConflict = Field(
         default="error", description="What to do with another value for a row that is stored."
     )
+
+
+_NO_QUERY = IngestQuery()
+_NAME: TypeAdapter[str] = TypeAdapter(Name)
+
+
+class IngestRoute(APIRoute):
+    """Calls a route that returns a `Receipt` directly, if the request has no query.
+
+    FastAPI takes a fifth of a single post's time to work out these few parameters.
+    """
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        usual = super().get_route_handler()
+        if self.response_model is not Receipt:
+            return usual
+
+        async def handle(request: Request) -> Response:
+            if request.scope["query_string"]:
+                return await usual(request)
+            state, path = request.scope["state"], request.path_params
+            state["access"].require("ingest")
+            try:
+                _NAME.validate_python(path.get("battery_id", "none"))
+            except ValidationError:
+                return await usual(request)  # for its refusal
+            rest = {"service": state["service"], "access": state["access"], "query": _NO_QUERY}
+            return json_reply(await self.endpoint(request=request, **path, **rest))
+
+        return handle
 
 
 async def store_rows(

@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, Field
 from app import limits
 from app.api.bodies import documented, parse_json, read_model
 from app.api.ingest import IngestQuery as IngestQuery
-from app.api.ingest import store_rows
+from app.api.ingest import IngestRoute, store_rows
 from app.api.problems import problems
 from app.api.replies import CSV_TOO, Formatted, csv_reply, json_reply
 from app.api.service import BatteryId, CanAdminister, CanIngest, CanRead, Running
@@ -25,7 +25,7 @@ from app.services.ingest.observations.schemas import (
     parse,
 )
 
-router = APIRouter(tags=["Observations"])
+router = APIRouter(tags=["Observations"], route_class=IngestRoute)
 
 _PAGE_SIZE = 1_000
 _HISTORY = [

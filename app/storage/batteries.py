@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import date
+from itertools import compress
 from operator import attrgetter
 from typing import Any, Literal
 
@@ -10,8 +11,8 @@ from pydantic_core import to_json
 from sqlalchemy import JSON, ColumnElement, Connection, bindparam, delete, insert, select, update
 
 from app.storage import summaries
-from app.storage.bulk import update_each
-from app.storage.database import Among, PlainQuery, in_chunks, is_sqlite, upsert
+from app.storage.bulk import DriverQuery, update_each
+from app.storage.database import Among, in_chunks, is_sqlite, upsert
 from app.storage.engines import driver_connection
 from app.storage.tables import batteries, fleet_settings, labels
 
@@ -93,7 +94,7 @@ _PROGRESS = (
     *("due_at", "pending_since", "error"),
     *("charges", "samples", "last_sample_at", "uncut_from", "channels", "counted_until"),
 )
-_progress_and_key = attrgetter(*_PROGRESS, "key")
+progress_of = attrgetter(*_PROGRESS, "key")
 FLEET_REVISION = (
     select(fleet_settings.c.revision)
     .where(fleet_settings.c.name == batteries.c.fleet)
@@ -103,9 +104,9 @@ _SELECT = select(*(batteries.c.get(each.name, FLEET_REVISION) for each in fields
 _BY_ID = _SELECT.where(batteries.c.id == bindparam("id"))
 _BY_KEY = _SELECT.where(batteries.c.key == bindparam("key"))
 _IN_IDS = Among(batteries.c.id, bindparam("ids", type_=JSON))
-_LOCK_ONE = PlainQuery(_BY_ID.with_for_update())
+_LOCK_ONE = DriverQuery(_BY_ID.with_for_update())
 _LOCK_IF_FREE = _BY_KEY.with_for_update(skip_locked=True)
-_LOCK_MANY = PlainQuery(
+_LOCK_MANY = DriverQuery(
     _SELECT.where(Among(batteries.c.id, bindparam("ids")))
     .order_by(batteries.c.id)
     .with_for_update()
@@ -195,8 +196,21 @@ def _create_unknown(
     return created
 
 
-def save_progress(connection: Connection, changed: Iterable[Battery]) -> None:
-    update_each(connection, batteries, _PROGRESS, [_progress_and_key(each) for each in changed])
+def save_progress(
+    connection: Connection,
+    changed: Iterable[Battery],
+    before: Mapping[int, tuple[Any, ...]] | None = None,
+) -> None:
+    """`before` has each key's `progress_of` as stored. It spares columns, and their indexes."""
+    names: Sequence[str] = _PROGRESS
+    rows = [progress_of(each) for each in changed]
+    if before is not None and rows:
+        new, old = (zip(*each, strict=True) for each in (rows, (before[row[-1]] for row in rows)))
+        differs = [one != other for one, other in zip(new, old, strict=True)]
+        names = tuple(compress(names, differs))
+        rows = [(*compress(row, differs), row[-1]) for row in rows]
+    if names:
+        update_each(connection, batteries, names, rows)
 
 
 def save_settings(connection: Connection, battery: Battery, changes: Mapping[str, Any]) -> None:

@@ -1,15 +1,41 @@
-"""Writing many rows straight through the driver: this is ingest's hot path."""
+"""Reading and writing many rows straight through the driver: this is ingest's hot path."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import Any
 
-from pydantic_core import to_json
-from sqlalchemy import Connection, Table
+from pydantic_core import from_json, to_json
+from sqlalchemy import JSON, Connection, Date, Select, Table
+from sqlalchemy.dialects import sqlite
 
-from app.storage.database import execute_plain, in_chunks, is_sqlite
+from app.storage.database import PlainQuery, execute_plain, in_chunks, is_sqlite
 from app.storage.engines import driver_connection
 
 _COPY_FROM_ROWS = 8  # below this, PostgreSQL's COPY costs more than it saves
+
+
+class DriverQuery(PlainQuery):
+    """A `PlainQuery` that goes past SQLAlchemy on SQLite too, and may have dates."""
+
+    def __init__(self, query: Select[Any]) -> None:
+        super().__init__(query)
+        self._sqlite_text = str(query.compile(dialect=sqlite.dialect(paramstyle="named")))
+        self._parsers = [
+            (at, parse)
+            for at, column in enumerate(query.selected_columns)
+            for kind, parse in ((JSON, from_json), (Date, date.fromisoformat))
+            if isinstance(column.type, kind)
+        ]
+
+    def rows(self, connection: Connection, **values: Any) -> Sequence[Sequence[Any]]:
+        if not is_sqlite(connection):
+            return super().rows(connection, **values)
+        rows = list(map(list, driver_connection(connection).execute(self._sqlite_text, values)))
+        for at, parse in self._parsers:
+            for row in rows:
+                if (text := row[at]) is not None:
+                    row[at] = {} if text == "{}" else parse(text)
+        return rows
 
 
 def insert_new(connection: Connection, table: Table, rows: Sequence[Any]) -> None:

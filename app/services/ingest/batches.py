@@ -155,7 +155,8 @@ def store_within(
                 moved.append(battery.key)
         admit(access, battery, new)
         rows = _parsed(battery.id, rows_by_battery[battery.id], kind, reject)
-        _write(connection, access, writer, battery, rows)
+        while block := list(islice(rows, _BLOCK_ROWS)):  # which bounds what waits to be logged
+            _write(connection, access, writer, battery, block)
     writer.finish()
     if moved:
         curves.replace(connection, dict.fromkeys(moved, ()))
@@ -178,25 +179,29 @@ def store_each(
         rejected.append(Rejection(index=index, status=refusal.status, detail=refusal.detail))
 
     by_battery: dict[str, list[tuple[int, BaseModel]]] = defaultdict(list)
+    confined = access.confined
     for index, row in enumerate(rows):
         try:
             sent = schemas.parse(row, kind.gateway_model)
-            access.require_id(sent.battery_id)
+            battery_id = vars(sent)["battery_id"]
+            if confined:
+                access.require_id(battery_id)
         except Refusal as refusal:
             reject("", index, refusal)
         else:
-            by_battery[sent.battery_id].append((index, sent))
+            by_battery[battery_id].append((index, sent))
 
     with _locked(database, access, by_battery) as (connection, locked, created):
         writer = kind.writer(connection, on_conflict, reject, can_read(access))
         for battery in locked.values():
             try:
-                admit(access, battery, battery.id in created)
+                if confined:
+                    admit(access, battery, battery.id in created)
             except Refusal as refusal:
                 for index, _ in by_battery[battery.id]:
                     reject(battery.id, index, refusal)
             else:
-                _write(connection, access, writer, battery, iter(by_battery[battery.id]))
+                _write(connection, access, writer, battery, by_battery[battery.id])
         writer.finish()
         empty = [locked[name].key for name in created if not locked[name].version]
         batteries.remove(connection, empty)
@@ -235,10 +240,9 @@ def _write(
     access: Access,
     writer: Writer,
     battery: Battery,
-    rows: Iterator[tuple[int, BaseModel]],
+    rows: list[tuple[int, BaseModel]],
 ) -> None:
-    while block := list(islice(rows, _BLOCK_ROWS)):
-        writer.add(battery, block)
-        if writer.overwritten:
-            changes.overwritten(connection, access, battery, writer.overwritten)
-            writer.overwritten.clear()
+    writer.add(battery, rows)
+    if writer.overwritten:
+        changes.overwritten(connection, access, battery, writer.overwritten)
+        writer.overwritten.clear()

@@ -1,5 +1,6 @@
 """One reading as a client sends it."""
 
+from operator import itemgetter
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import BaseModel, Field, ValidationError, model_validator
@@ -19,6 +20,7 @@ _CHANNEL_OF = {
     for measure in MEASURES
 }
 
+_values_in = itemgetter(*MEASURES)
 _MAX_FIELDS = 64
 _Capacity = Annotated[float, Field(ge=0, le=limits.MAX_CAPACITY)]
 _Throughput = Annotated[float, Field(ge=0, le=limits.MAX_THROUGHPUT)]
@@ -75,17 +77,17 @@ class Observation(Input):
 
     @model_validator(mode="after")
     def _one_value(self) -> Self:
-        values = (self.capacity_ah, self.capacity_kwh, self.soh, self.soh_percent, self.range_km)
-        if values.count(None) != len(MEASURES) - 1:
+        fields = vars(self)  # several times quicker than a model's attributes
+        if _values_in(fields).count(None) != len(MEASURES) - 1:
             sent = [f"`{name}`" for name in MEASURES if getattr(self, name) is not None]
             fault = f"There are {' and '.join(sent)}" if sent else "There is no value"
             raise ValueError(f"{fault}: send exactly one of {', '.join(MEASURES)}")
-        if self.soh is not None and self.soh > limits.MAX_SOH:
+        if (fields["soh"] or 0) > limits.MAX_SOH:
             raise ValueError(
                 f"`soh` is {self.soh:g}, but it is a fraction from 0 to {limits.MAX_SOH:g}: "
                 "send a percentage as `soh_percent`"
             )
-        if self.soc_percent is not None and self.range_km is None:
+        if fields["soc_percent"] is not None and fields["range_km"] is None:
             raise ValueError(
                 "`soc_percent` is the charge at which `range_km` was shown, and there is none. "
                 "For health, send `soh_percent`"
@@ -98,8 +100,9 @@ class Observation(Input):
 
     def reading(self) -> tuple[str, float]:
         """The field that holds the value, and the value."""
+        fields = vars(self)
         for measure in MEASURES:
-            if (value := getattr(self, measure)) is not None:
+            if (value := fields[measure]) is not None:
                 return measure, value
         raise AssertionError("validation lets no observation through without a value")
 

@@ -2,9 +2,9 @@
 
 import math
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from itertools import islice
+from typing import Any
 
 from pydantic_core import to_jsonable_python
 from sqlalchemy import Connection
@@ -24,7 +24,7 @@ from app.services.ingest.observations.rows import as_sent, overwrite_of, same_va
 from app.services.ingest.observations.schemas import Observation
 from app.storage import backlog, batteries, checkpoints, feature_names, observations
 from app.storage.batteries import Battery
-from app.storage.observations import UNDATED, StoredObservation
+from app.storage.observations import StoredObservation
 
 Reject = Callable[[str, int, Refusal], None]
 """Takes the battery's id, the row's index and the cause. It may raise, to abandon all."""
@@ -52,6 +52,8 @@ class ObservationWriter:
         self._can_read = can_read
         self._unwritten: list[StoredObservation] = []
         self._changed: dict[int, Battery] = {}
+        self._progress: dict[int, tuple[Any, ...]] = {}  # as stored
+        self._now = time.time()
 
     def add(
         self,
@@ -63,13 +65,15 @@ class ObservationWriter:
 
         `edited` is a row that has been removed for one of them to take its place.
         """
-        lives, rows, now = Lives(self._connection, battery), iter(rows), time.time()
+        lives, rows = Lives(self._connection, battery), iter(rows)
         names: set[str] | None = None
+        if battery.key not in self._progress and edited is None:
+            self._progress[battery.key] = batteries.progress_of(battery)
         while block := list(islice(rows, _BLOCK_ROWS)):
-            by_life: dict[int, list[tuple[int, StoredObservation]]] = defaultdict(list)
+            by_life: dict[int, list[tuple[int, StoredObservation]]] = {}
             for position, (index, observation) in enumerate(block):
                 try:
-                    row = to_row(lives, observation, now, edited)
+                    row = to_row(lives, observation, self._now, edited)
                     if row.measure in CAPACITY_UNITS:
                         _admit_capacity(lives, row, battery.readings + position, self._can_read)
                     if row.features:
@@ -77,7 +81,7 @@ class ObservationWriter:
                 except Refusal as refusal:
                     self._reject(battery.id, index, refusal)
                 else:
-                    by_life[row.life].append((index, row))
+                    by_life.setdefault(row.life, []).append((index, row))
             for placed in by_life.values():
                 self._merge(battery, placed)
             if len(self._unwritten) >= _BLOCK_ROWS:
@@ -88,7 +92,7 @@ class ObservationWriter:
         self._write()
         for battery in self._changed.values():
             backlog.mark(battery)
-        batteries.save_progress(self._connection, self._changed.values())
+        batteries.save_progress(self._connection, self._changed.values(), self._progress or None)
 
     def _write(self) -> None:
         observations.add(self._connection, self._unwritten)
@@ -111,14 +115,13 @@ class ObservationWriter:
 
     def _merge(self, battery: Battery, indexed: list[tuple[int, StoredObservation]]) -> None:
         """Takes rows of one life."""
-        fresh = [row for _, row in indexed]
-        present = fresh[0].life == battery.life
+        present = indexed[0][1].life == battery.life
         last = battery.last_cycle if present else math.inf
         twins: Twins = {}
         if self.from_file and battery.readings:
             self._write()
-            twins = find_twins(self._connection, battery, fresh)
-        if not twins and _come_last(battery, fresh, last):
+            twins = find_twins(self._connection, battery, [row for _, row in indexed])
+        if not twins and (fresh := _if_after_all(battery, indexed, last)):
             self.accepted += len(fresh)
             battery.readings += len(fresh)
         elif not (fresh := self._reconcile(battery, indexed, last, twins)):
@@ -126,10 +129,11 @@ class ObservationWriter:
         channels = battery.channels
         for row in fresh:
             battery.channels |= 1 << row.channel
-            if present:
-                battery.last_cycle = max(row.cycle, battery.last_cycle or 0.0)
-            if not row.cycle_derived:
-                battery.counted_until = max(row.instant, battery.counted_until or UNDATED)
+            if present and (battery.last_cycle is None or row.cycle > battery.last_cycle):
+                battery.last_cycle = row.cycle
+            until = battery.counted_until
+            if not row.cycle_derived and (until is None or row.instant > until):
+                battery.counted_until = row.instant
         if channels and channels != battery.channels:  # what is known of its sources has changed
             checkpoints.void_all(self._connection, battery.key)
             battery.epoch += 1
@@ -267,14 +271,17 @@ class FileWriter(ObservationWriter):
     from_file = True
 
 
-def _come_last(battery: Battery, rows: list[StoredObservation], last: float | None) -> bool:
-    """Whether the rows are sure to meet no stored one, nor each other."""
-    cycles = {row.cycle for row in rows}
-    return (
-        len(cycles) == len(rows) <= limits.MAX_READINGS - battery.readings
-        and (last is None or min(cycles) > last)
-        and (battery.counted_until is None or not any(may_be_counted(battery, r) for r in rows))
-    )
+def _if_after_all(
+    battery: Battery, indexed: list[tuple[int, StoredObservation]], last: float | None
+) -> list[StoredObservation]:
+    """The rows, if each is past all before it and so is sure to meet none. Else no rows."""
+    rows: list[StoredObservation] = []
+    for _, row in indexed:
+        if (last is not None and row.cycle <= last) or may_be_counted(battery, row):
+            return []
+        rows.append(row)
+        last = row.cycle
+    return rows if battery.readings + len(rows) <= limits.MAX_READINGS else []
 
 
 def _completed(row: StoredObservation, earlier: StoredObservation) -> StoredObservation:
