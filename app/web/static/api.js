@@ -7,15 +7,23 @@ import { withQuery } from "./links.js";
 export class Problem extends Error {
   name = "Problem";
 
-  constructor({ detail, status, option, candidates, questions }) {
+  constructor({ detail, status, option, candidates, questions, ...extensions }) {
     super(detail);
     questions ??= option && [{ option, candidates, detail }];
-    Object.assign(this, { status, questions });
+    Object.assign(this, { status, questions, extensions });
   }
 }
 
-export const batteryPath = (id) => `v1/batteries/${encodeURIComponent(id)}`;
-export const fleetPath = (name) => `v1/fleets/${encodeURIComponent(name)}`;
+export const batteryPath = (id) => `v1/batteries/${segment(id)}`;
+export const fleetPath = (name) => `v1/fleets/${segment(name)}`;
+
+/** Such a name would lead to another route, and so could not be refused in its own words. */
+function segment(name) {
+  if (/\/|^\.\.?$/.test(name)) {
+    throw new Problem({ detail: "A name cannot hold a slash, or be only dots. Try a hyphen." });
+  }
+  return encodeURIComponent(name);
+}
 
 export async function get(path, query, signal) {
   return (await send(withQuery(path, query), { signal })).json();
@@ -46,10 +54,16 @@ export async function write(method, path, body, query) {
   return reply.status === 204 ? null : reply.json();
 }
 
-/** Saves the reply as a file. It is fetched here because a link could not carry the key. */
+/**
+ * Saves the reply under the name that the service gives it, or else as `filename`.
+ * It is fetched here because a link could not carry the key.
+ */
 export async function download(path, query, filename) {
-  const href = URL.createObjectURL(await (await send(withQuery(path, query))).blob());
-  Object.assign(document.createElement("a"), { href, download: filename }).click();
+  const reply = await send(withQuery(path, query));
+  const named = reply.headers.get("Content-Disposition")?.match(/filename\*=UTF-8''(.+)/)?.[1];
+  const href = URL.createObjectURL(await reply.blob());
+  const name = named ? decodeURIComponent(named) : filename;
+  Object.assign(document.createElement("a"), { href, download: name }).click();
   URL.revokeObjectURL(href);
 }
 

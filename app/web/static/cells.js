@@ -18,21 +18,28 @@ export function service({ age_years: age, odometer_km: km }) {
 }
 
 /** The estimate and its range, in the plainest unit that is known. */
-export function remaining({ rul_years: years, rul_km: km, rul_cycles: cycles }) {
-  let [left, unit] = [cycles, format.cycles];
-  if (km) [left, unit] = [km, (each) => format.distance(each)];
-  if (years) [left, unit] = [years, (each) => format.duration(each, years.estimate)];
+export function remaining({ years_left: years, rul_km: km, rul_cycles: cycles }) {
+  if (years) return format.yearsAhead(years);
+  const [left, unit] = km ? [km, (each) => format.distance(each)] : [cycles, format.cycles];
   return [middle(left, unit), unitRange(left, unit)];
 }
 
 export function lifeLeft(battery) {
   if (battery.status !== "ok") return battery.status === "end_of_life" ? "None" : NONE;
-  return detailed(...remaining(isAnalyst() ? { rul_cycles: battery.rul_cycles } : battery));
+  const inCycles = isAnalyst() && !battery.counts_days;
+  return detailed(...remaining(inCycles ? { rul_cycles: battery.rul_cycles } : battery));
 }
 
 export function endOfLife({ status, eol_date: date }) {
   if (status === "end_of_life") return "Reached";
-  return date ? detailed(middle(date, format.month), format.dateRange(date)) : NONE;
+  return date ? detailed(...format.datesAhead(date)) : NONE;
+}
+
+/** Until when a route holds, and the range of that date. `route` is the API's forecast of it. */
+export function routeHolds({ needed_soh: needed, holds_today: today, holds_until: until }) {
+  if (needed > 1) return ["Too far", "even for a new pack"];
+  if (!today) return ["No longer", `needs ${format.percent(needed)} health`];
+  return until ? format.datesAhead(until) : ["Today", "its readings have no dates"];
 }
 
 /** The value of a reading, a charge or a sample, in the unit that it came in. */
@@ -43,6 +50,9 @@ export function asSent(row) {
   if (row.started_at) {
     const energy = amount(row.energy_kwh, "kWh") || amount(row.charge_ah, "Ah");
     return `${energy}, ${level(row.soc_start_percent)} to ${level(row.soc_end_percent)}`;
+  }
+  if (isKnown(row.range_km)) {
+    return `${format.odometer(row.range_km)} at ${level(row.soc_percent ?? 100)} charged`;
   }
   if (isKnown(row.soc_percent)) return `${level(row.soc_percent)} charged`;
   const capacity = amount(row.capacity_ah, "Ah") || amount(row.capacity_kwh, "kWh");

@@ -4,6 +4,8 @@ import { distanceUnit } from "./preferences.js";
 
 export const NONE = "–";
 export const MILLISECONDS_A_YEAR = 365.25 * 86_400_000;
+const YEARS_IN_SIGHT = 15;
+const BEYOND = `Beyond ${YEARS_IN_SIGHT} years`;
 
 export function number(value, decimals = 0) {
   return value.toLocaleString("en", { maximumFractionDigits: decimals });
@@ -44,9 +46,9 @@ export function duration(years, like = years) {
 
 export const yearsBetween = (from, to) => (new Date(to) - new Date(from)) / MILLISECONDS_A_YEAR;
 
-/** To three figures, as an estimate. The currency is free text, so it may be no ISO code. */
+/** In whole units, as the files have it. The currency is free text, so it may be no ISO code. */
 export function money(amount, currency) {
-  const digits = { maximumSignificantDigits: 3 };
+  const digits = { minimumFractionDigits: 0, maximumFractionDigits: 0 };
   return /^[A-Z]{3}$/.test(currency)
     ? amount.toLocaleString("en", { style: "currency", currency, ...digits })
     : `${amount.toLocaleString("en", digits)} ${currency ?? ""}`.trim();
@@ -85,7 +87,29 @@ export function range({ lower, upper }, format, openEnd = "or more") {
 /** "Apr to Nov 2027", not "Apr 2027 to Nov 2027"; and likewise for a unit. */
 const saidOnce = (text) => text.replace(/( \w+)( to .*\1s?)$/, "$2");
 
-export const dateRange = (dates) => saidOnce(range(dates, month, "or later"));
 export const unitRange = (estimate, format) => saidOnce(range(estimate, format));
+
+/** An estimate and its range in words, with no figure that `inSight` turns down. */
+function withinSight(figure, inSight, format, openEnd) {
+  const [estimate, lower, upper] = [figure.estimate, figure.lower, figure.upper].map((value) =>
+    value !== null && inSight(value) ? value : null,
+  );
+  const shown = (value) => format(value, estimate);
+  return [
+    estimate === null ? BEYOND : shown(estimate),
+    lower !== null && saidOnce(range({ lower, upper }, shown, openEnd)),
+  ];
+}
+
+const isInSight = (date) => yearsBetween(Date.now(), date) <= YEARS_IN_SIGHT;
+
+/** Each gives [estimate, range]. The range is false where all of it is out of sight. */
+export const datesAhead = (dates) => withinSight(dates, isInSight, month, "or later");
+export const yearsAhead = (years) =>
+  withinSight(years, (each) => each <= YEARS_IN_SIGHT, duration, "or more");
+
+/** One date that a forecast gives. */
+export const monthAhead = (date) => (date && isInSight(date) ? month(date) : BEYOND.toLowerCase());
+export const dateRange = (dates) => datesAhead(dates)[1] || BEYOND.toLowerCase();
 export const moneyRange = (cost, currency) => range(cost, (amount) => money(amount, currency));
 export const likely = (text) => `90% range: ${text}`;

@@ -5,13 +5,31 @@ import { h } from "./dom.js";
 import { button, field, select } from "./parts.js";
 import { distanceUnit } from "./preferences.js";
 
+const drafts = new WeakMap();
+
 function input(label, control, hint, parse) {
   const first = control.value;
-  return {
+  const made = {
     element: field(label, control, hint),
     control,
     read: () => (control.value.trim() === "" ? null : parse(control.value)),
     edited: () => control.value !== first,
+  };
+  drafts.set(control, { name: label, ...made, write: (text) => (control.value = text ?? "") });
+  return made;
+}
+
+/** Notes what is typed and unfolded in `region`. Returns what puts it back once that is redrawn. */
+export function keepTyping(region) {
+  const all = () => [...region.querySelectorAll("input, select")].flatMap((c) => drafts.get(c) ?? []);
+  const folds = () => [...region.querySelectorAll("details")];
+  const title = (fold) => fold.firstElementChild.textContent;
+  const edited = all().filter((draft) => draft.edited());
+  const typed = new Map(edited.map((draft) => [draft.name, draft.read()]));
+  const opened = new Set(folds().flatMap((fold) => (fold.open ? title(fold) : [])));
+  return () => {
+    for (const draft of all()) if (typed.has(draft.name)) draft.write(typed.get(draft.name));
+    for (const fold of folds()) fold.open ||= opened.has(title(fold));
   };
 }
 
@@ -20,26 +38,40 @@ export function textInput(label, value, { hint, ...attributes } = {}) {
   return input(label, control, hint, (text) => text);
 }
 
-/** It shows `scale` times the value. */
-export function numberInput(label, value, { hint, scale = 1, decimals = 6, ...attributes } = {}) {
-  const shown = (value ?? null) === null ? null : Number((value * scale).toFixed(decimals));
-  const control = h("input", { type: "number", min: 0, step: "any", value: shown, ...attributes });
+/** It shows `scale` times the value. `name` stays the same when the label's unit changes. */
+export function numberInput(label, value, options = {}) {
+  const { hint, scale = 1, decimals = 6, name = label, ...attributes } = options;
+  const shown = () => ((value ?? null) === null ? null : Number((value * scale).toFixed(decimals)));
+  const control = h("input", { type: "number", min: 0, step: "any", value: shown(), ...attributes });
   // Untouched, it is not rounded by the way there and back.
-  const parse = (text) => (Number(text) === shown ? value : Number((text / scale).toPrecision(12)));
-  return input(label, control, hint, parse);
+  const parse = (text) =>
+    Number(text) === shown() ? value : Number((text / scale).toPrecision(12));
+  const made = input(label, control, hint, parse);
+  const write = (typed) => {
+    value = typed;
+    control.value = shown() ?? "";
+  };
+  Object.assign(drafts.get(control), { name, write });
+  return made;
 }
 
 export function percentInput(label, fraction, options) {
   return numberInput(`${label}, %`, fraction, { scale: 100, min: 1, max: 99, ...options });
 }
 
-export function distanceInput(label, km, options) {
+/** Its `max` is in kilometres too. */
+export function distanceInput(label, km, { max, ...options } = {}) {
   const { name, perKm } = distanceUnit();
-  return numberInput(`${label}, ${name}`, km, { scale: perKm, decimals: 0, ...options });
+  const scaled = { name: label, scale: perKm, decimals: 0, max: max && Math.floor(max * perKm) };
+  return numberInput(`${label}, ${name}`, km, { ...scaled, ...options });
+}
+
+export function temperatureInput(label, celsius, options) {
+  return numberInput(`${label}, °C`, celsius, { min: -60, max: 60, ...options });
 }
 
 export function dateInput(label, moment, options) {
-  return textInput(label, moment?.slice(0, 10), { type: "date", ...options });
+  return textInput(label, moment && String(moment).slice(0, 10), { type: "date", ...options });
 }
 
 /** When something happened. Today means now, so that it comes after this morning's readings. */

@@ -1,7 +1,10 @@
 // Addresses. A page's state is in the fragment, so that a view can be bookmarked or sent on.
 
+/** A list repeats its name. */
 export function withQuery(path, query = {}) {
-  const given = Object.entries(query).filter(([, value]) => (value ?? "") !== "");
+  const given = Object.entries(query)
+    .flatMap(([name, values]) => [values].flat().map((value) => [name, value]))
+    .filter(([, value]) => (value ?? "") !== "");
   return given.length ? `${path}?${new URLSearchParams(given)}` : path;
 }
 
@@ -16,5 +19,5 @@ export function currentAddress() {
 /** Records a change of view without reloading the page or adding to the history. */
 export function remember(changes) {
   const { path, query } = currentAddress();
-  history.replaceState(null, "", withQuery(path, { ...query, ...changes }));
+  history.replaceState(history.state, "", withQuery(path, { ...query, ...changes }));
 }

@@ -6,13 +6,16 @@ import { batteryPage } from "./battery/page.js";
 import { fill, h } from "./dom.js";
 import { eventsPage } from "./events/page.js";
 import { fleetPage } from "./fleet/page.js";
+import { keepTyping } from "./inputs.js";
 import { keyPage } from "./key-page.js";
 import { forgetKey, storedKey } from "./key.js";
 import { currentAddress } from "./links.js";
 import { loader } from "./loading.js";
-import { installMasthead, markPage } from "./masthead.js";
+import { installMasthead, markPage, offerPages } from "./masthead.js";
 import { notice } from "./parts.js";
+import { notePlace, place, returnToPlace, watchPlace } from "./place.js";
 import { planPage } from "./plan/page.js";
+import { adoptFromAddress, putInAddress } from "./preferences.js";
 import { settingsPage } from "./settings/page.js";
 import { uploadPage } from "./upload/page.js";
 import { warrantyPage } from "./warranty/page.js";
@@ -45,10 +48,13 @@ async function draw(region, refusal) {
 
 async function show(refusal) {
   document.querySelector("dialog")?.close();
+  // On the way back, a choice that was made since outranks the address.
+  if (!place().visited) adoptFromAddress();
+  notePlace({ visited: true });
+  putInAddress();
   const region = h("div.page");
   fill(main, region);
-  if (!(await draw(region, refusal))) return;
-  (region.querySelector("[data-first]") ?? region.querySelector("h1"))?.focus();
+  if (await draw(region, refusal)) returnToPlace(region);
 }
 
 /** Draws the same page again. The reader keeps their place, and the focus its control. */
@@ -58,9 +64,20 @@ async function redraw() {
   const drawing = draw(region);
   // By the next task a dialog has closed, and has given the focus back to its opener.
   await new Promise((resolve) => setTimeout(resolve));
-  const place = controls().indexOf(document.activeElement);
+  const focused = controls().indexOf(document.activeElement);
   if (!(await drawing) || document.activeElement !== document.body) return;
-  (controls()[place] ?? region.querySelector("h1"))?.focus({ preventScroll: true });
+  (controls()[focused] ?? region.querySelector("h1"))?.focus({ preventScroll: true });
+}
+
+/** For a change of preference, which must lose nothing that is typed or chosen. */
+async function restyle() {
+  // No script can put a chosen file back.
+  if (main.querySelector("input[type=file]")) return;
+  const putBack = keepTyping(main);
+  const drawing = redraw();
+  const { signal } = visit;
+  await drawing;
+  if (!signal.aborted) putBack();
 }
 
 async function page(signal) {
@@ -70,6 +87,7 @@ async function page(signal) {
     throw new Problem({ detail: "There is no such page. Choose Fleet above." });
   }
   await learnAccess(signal);
+  offerPages();
   if (!may("read")) return uploadPage(query, signal);
   return id ? batteryPage(id, query, signal) : PAGES[path](query, signal);
 }
@@ -96,5 +114,6 @@ addEventListener("keyrefused", ({ detail: problem }) => {
   forgetKey();
   show(refusal);
 });
-installMasthead(show, redraw);
+installMasthead(show, restyle);
+watchPlace();
 show();

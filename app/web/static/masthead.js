@@ -1,15 +1,21 @@
 // The bar above every page: its links, the reader's preferences, and the key.
 
+import { may } from "./access.js";
 import { forgetKey, storedKey } from "./key.js";
 import { currentAddress, remember, withQuery } from "./links.js";
-import { ANALYSTS_VIEW, inMiles, isAnalyst, setAnalyst, setUnits } from "./preferences.js";
+import * as preferences from "./preferences.js";
 
+const { ANALYSTS_VIEW, inMiles, isAnalyst, setAnalyst, setUnits } = preferences;
 const [units, analyst, forget] = ["units", "analyst", "forget-key"].map((id) =>
   document.getElementById(id),
 );
 const links = document.querySelectorAll("header nav a[data-page]");
 
-export function installMasthead(show, redraw) {
+export function installMasthead(show, onPreference) {
+  const redraw = () => {
+    preferences.putInAddress();
+    onPreference();
+  };
   units.addEventListener("change", () => {
     setUnits(units.value);
     redraw();
@@ -25,8 +31,15 @@ export function installMasthead(show, redraw) {
   });
   // A link to the page that is already open starts it afresh, as it would on any site.
   document.querySelector("header").addEventListener("click", ({ target }) => {
-    if (target.closest("a")?.href === location.href) show();
+    if (target.closest("a")?.href !== location.href) return;
+    history.replaceState(null, "");
+    show();
   });
+}
+
+/** Leaves only the pages that the key may open. */
+export function offerPages() {
+  for (const link of links) link.hidden = !may(link.dataset.needs);
 }
 
 /** The links stay within `fleet`. */

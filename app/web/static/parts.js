@@ -2,6 +2,7 @@
 
 import { h } from "./dom.js";
 import { batteryLink } from "./links.js";
+import { labelOf } from "./words.js";
 
 const MAX_PHONE_COLUMNS = 3;
 
@@ -95,9 +96,10 @@ export function folded(summary, ...content) {
   return h("details", {}, h("summary", {}, summary), content);
 }
 
-/** The API's messages set names between backticks. */
+/** The API's messages set names between backticks. One that a form has takes its label. */
 export function message(text) {
-  return text.split("`").map((part, index) => (index % 2 ? h("code", {}, part) : part));
+  const named = (name) => (labelOf(name) ? `“${labelOf(name)}”` : h("code", {}, name));
+  return text.split("`").map((part, index) => (index % 2 ? named(part) : part));
 }
 
 export function simulatedNotice(batteries) {

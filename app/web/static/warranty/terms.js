@@ -1,12 +1,13 @@
 // A warranty in words, and a form to try other terms without saving them.
 
-import { h } from "../dom.js";
 import * as format from "../format.js";
-import { dateInput, distanceInput, elements, given, numberInput, percentInput } from "../inputs.js";
-import { button, folded, form } from "../parts.js";
+import { dateInput, distanceInput, numberInput, percentInput } from "../inputs.js";
 import { isAnalyst } from "../preferences.js";
+import { trialForm, triedOf } from "../trial.js";
+import { labelOf } from "../words.js";
 
 const LIMITS = { cycle: "cycles", date: "date", years: "age", odometer_km: "distance" };
+const TERMS = ["soh", ...Object.keys(LIMITS)];
 
 /** Of saved terms, which name their limits `km` and `cycles`, or of terms that are tried. */
 export function termsInWords({ soh, years, date, ...limits }) {
@@ -26,41 +27,42 @@ export function coverEnd({ ends_on: end, ends_by: limit, in_cover: covered, ...l
   const exact = limit === "years" || limit === "date";
   let when = covered && left.cycles_left !== null && `in ${format.cycles(left.cycles_left)}`;
   if (covered && left.km_left) when = `in ${format.distance(left.km_left)}`;
-  if (end) when = exact ? format.day(end) : `about ${format.month(end)}`;
+  if (end) when = exact ? format.day(end) : format.monthAhead(end).replace(/^[A-Z]/, "about $&");
+  const undated = left.warnings.some(({ code }) => code === "no_service_date");
+  if (end && limit === "years" && undated) when += " at the latest";
   return [when || null, limit && `by ${LIMITS[limit]}`];
 }
 
+/** Whether it is under warranty today, as a badge's text and tone. */
+export function coverToday({ in_cover: covered, probability_in_cover: chance }) {
+  if (covered === null) return ["Unknown", "plain"];
+  if (chance > 0.01 && chance < 0.99) {
+    return covered ? ["Most likely covered", "good"] : ["Most likely ended", "plain"];
+  }
+  return covered ? ["Covered", "good"] : ["Ended", "plain"];
+}
+
+/** The terms in the address, or null. */
+export const triedTerms = () => triedOf(TERMS);
+
 /** `onTry` is given the terms, or null to go back to those `saved`. */
 export function otherTerms(saved, dated, onTry) {
-  const soh = percentInput("Guaranteed health", saved?.soh ?? 0.7, { required: true });
-  const limits = {
-    years: numberInput("Years in service", saved?.years, { max: 100 }),
-    odometer_km: distanceInput("Odometer", saved?.km),
-    date: dateInput("Until date"),
-    ...((isAnalyst() || !dated || saved?.cycles) && {
-      cycle: numberInput("Until cycle", saved?.cycles),
-    }),
-  };
-  const { control: firstLimit } = limits.years;
-  const trial = form(
-    "form.stack",
-    () => {
-      const ends = given(limits);
-      if (Object.keys(ends).length) return onTry({ soh: soh.read(), ...ends });
-      firstLimit.setCustomValidity("Say when the warranty ends: fill in at least one limit.");
-      firstLimit.reportValidity();
-    },
-    h("div.fields.flowing", {}, soh.element, elements(limits)),
-    h(
-      "div.row",
-      {},
-      h("button", {}, "Estimate"),
-      saved &&
-        button("button.quiet", "Back to the saved terms", () => [trial.reset(), onTry(null)]),
-    ),
-  );
-  for (const change of ["input", "reset"]) {
-    trial.addEventListener(change, () => firstLimit.setCustomValidity(""));
+  function inputsOf(tried) {
+    const shown = tried ?? { ...saved, odometer_km: saved?.km, cycle: saved?.cycles };
+    return {
+      soh: percentInput(labelOf("warranty.soh"), shown.soh ?? 0.7, { required: true }),
+      years: numberInput(labelOf("years"), shown.years, { max: 100 }),
+      odometer_km: distanceInput(labelOf("odometer_km"), shown.odometer_km),
+      date: dateInput("Until date", shown.date),
+      ...((isAnalyst() || !dated || shown.cycle) && {
+        cycle: numberInput("Until cycle", shown.cycle),
+      }),
+    };
   }
-  return folded(saved ? "Try other terms" : "Try some terms", trial);
+  const request = "Say when the warranty ends: fill in at least one limit.";
+  const missing = (tried) => Object.keys(tried).length < 2 && ["years", request];
+  const [summary, back] = saved
+    ? ["Try other terms", "Back to the saved terms"]
+    : ["Try some terms", "Stop trying"];
+  return trialForm({ summary, names: TERMS, inputsOf, missing, verb: "Estimate", back }, onTry);
 }
