@@ -1,6 +1,6 @@
 """Forecast trials on vehicles, in this process, so that any constants can be scored."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -79,10 +79,12 @@ def measured_cars() -> dict[str, list[Any]]:
     }
 
 
-def simulated_folds(name: str, in_fleet: bool, count: int) -> Iterator[RoadFold]:
+def simulated_folds(
+    name: str, in_fleet: bool, count: int, first_seed: int = 0
+) -> Iterator[RoadFold]:
     """Through gauges of our own, from random ages."""
     eol_soh, cars = simulated_fleets("raw")[name]
-    for seed in range(count):
+    for seed in range(first_seed, first_seed + count):
         rng, regauged = np.random.default_rng([seed, in_fleet, *name.encode()]), []
         for index in rng.permutation(len(cars)):
             log = {key: each[:: 1 + index % 3] for key, each in cars[index].log.items()}
@@ -99,10 +101,54 @@ def simulated_folds(name: str, in_fleet: bool, count: int) -> Iterator[RoadFold]
 
 
 def measured_fold(name: str, origins: int) -> RoadFold:
+    return RoadFold(MEASURED_EOL_SOH, [], _random_origins(measured_cars()[name], origins))
+
+
+def measured_fleet_folds(name: str, origins: int) -> Iterator[RoadFold]:
+    """Random halves of a set, each with the other as siblings, which are stopped at random."""
+    rng, cars = np.random.default_rng(1), measured_cars()[name]
+    halves = [
+        [cars[index] for index in half] for half in np.array_split(rng.permutation(len(cars)), 2)
+    ]
+    for own, others in (halves, halves[::-1]):
+        siblings = [car.until(yardstick("road").age_at(car, rng.uniform(0.3, 1))) for car in others]
+        yield RoadFold(MEASURED_EOL_SOH, siblings, _random_origins(own, origins))
+
+
+def _random_origins(cars: Sequence[Any], origins: int) -> list[tuple[Any, float]]:
     rng, targets = np.random.default_rng(0), []
-    for car in measured_cars()[name]:
+    for car in cars:
         days = car.log["age_days"]
         for share in 0.15 + 0.7 * (np.arange(origins) + rng.random(origins)) / origins:
             if np.sum(days <= (origin := days[0] + share * np.ptp(days))) >= MIN_READINGS - 1:
                 targets.append((car, origin))
-    return RoadFold(MEASURED_EOL_SOH, [], targets)
+    return targets
+
+
+def yardstick_folds(cars: list[Any], eol_soh: float | None, in_fleet: bool) -> Iterator[RoadFold]:
+    """The road yardstick's protocol. Measured cars have no `eol_soh`."""
+    if eol_soh is not None:
+        own, others = cars[: len(cars) // 2], cars[len(cars) // 2 :] * in_fleet
+        ages = YEAR * np.linspace(1, 8, len(others))
+        targets = [(car, years * YEAR) for car in own for years in (1, 2, 4)]
+        siblings = [car.until(age) for car, age in zip(others, ages, strict=True)]
+        yield RoadFold(eol_soh, siblings, [each for each in targets if not each[1] >= each[0].life])
+        return
+    age_at = yardstick("road").age_at
+    for own, others in ((cars[::2], cars[1::2] * in_fleet), (cars[1::2], cars[::2] * in_fleet)):
+        shares = np.linspace(0.3, 1, len(others))
+        targets = [(car, age_at(car, share)) for car in own for share in (0.35, 0.5, 0.65)]
+        yield RoadFold(
+            MEASURED_EOL_SOH,
+            [car.until(age_at(car, share)) for car, share in zip(others, shares, strict=True)],
+            [(car, age) for car, age in targets if np.sum(car.log["age_days"] <= age) >= 4],
+        )
+
+
+def scores(build: Callable[[float, list[Any]], Any], folds: Iterable[RoadFold]) -> Floats:
+    """The mean of the yardstick's columns. `build` makes a forecaster for a fold."""
+    road, rows = yardstick("road"), []
+    for fold in folds:
+        forecaster = build(fold.eol_soh, fold.siblings)
+        rows += [road.judge(forecaster, car, origin) for car, origin in fold.targets]
+    return np.array(road.mean(rows))
