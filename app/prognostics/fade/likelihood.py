@@ -13,13 +13,14 @@ from scipy.special import expit, softmax
 
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.curve import SIZE, Curve
-from app.prognostics.fade.mode import Mode, cholesky, find_mode, first_guess, steadied, whitening
+from app.prognostics.fade.mode import Mode, find_mode, first_guess, steadied, whitening
 from app.prognostics.fade.observations import Nuisance, Observations, Sizes
 from app.prognostics.fade.prior import ROUGHNESS, Gaussian, Prior
 
 RANK = 8
 """Directions in the parameters that a likelihood keeps. No history tells of more."""
 _KNEE_LOG_ODDS = -4.0
+_BATCH_FLOATS = 15_000  # Larger arrays are mapped afresh each time, which triples the time.
 
 
 class Likelihood(NamedTuple):
@@ -160,10 +161,15 @@ def _log_likelihoods(
     # With the residuals as a last row, the Cholesky factor's last row is them whitened.
     bordered = np.zeros((len(shapes) + 1, len(residuals) + 1, len(residuals) + 1))
     bordered[0, :-1, :-1], bordered[1:, :-1, :-1] = steadied(covariance), shapes
-    bordered[0, :, -1] = *residuals, 1e100
-    flat, roots = bordered.reshape(len(bordered), -1), np.empty((len(added), 2, len(residuals) + 1))
-    # One at a time, since a stack of them would not stay in the processor's cache.
-    for weights, kept in zip(np.column_stack([np.ones(len(added)), added]), roots, strict=True):
-        root = cholesky((weights @ flat).reshape(bordered.shape[1:]).T)
-        kept[0], kept[1] = root.diagonal(), root[-1]
-    return np.asarray(-(np.log(roots[:, 0, :-1]) + roots[:, 1, :-1] ** 2 / 2).sum(axis=1))
+    bordered[0, -1] = *residuals, 1e100
+    weights, flat = (
+        np.column_stack([np.ones(len(added)), added]),
+        bordered.reshape(len(bordered), -1),
+    )
+    found, batch = [], max(_BATCH_FLOATS // flat.shape[1], 1)
+    for first in range(0, len(added), batch):
+        roots = np.linalg.cholesky(
+            (weights[first : first + batch] @ flat).reshape(-1, *bordered.shape[1:])
+        )
+        found.append(np.log(roots.diagonal(axis1=1, axis2=2)) + roots[:, -1] ** 2 / 2)
+    return np.asarray(-np.concatenate(found)[:, :-1].sum(axis=1))

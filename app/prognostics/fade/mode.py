@@ -1,9 +1,8 @@
 """The most probable fade curve, and gauges' scales with it, by Gauss-Newton."""
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.curve import LEVEL, SIZE, START, Curve
@@ -65,7 +64,7 @@ def find_mode(observed: Observations, prior: Gaussian, whitener: Floats, guess: 
         design = whitener @ jacobian
         gradient = errors @ design + precision @ (mean - unknowns)
         hessian = design.T @ design + precision
-        move = dposv(hessian, gradient)[1]
+        move = np.linalg.solve(hessian, gradient)
         if not remaining or not move @ gradient >= _CONVERGED:
             break
         move /= max(np.abs(move[:SIZE]).max() / _LONGEST_MOVE, 1.0)
@@ -101,15 +100,7 @@ def _jacobian(observed: Observations, unknowns: Floats, curve: Curve) -> Floats:
 
 def whitening(covariance: Floats) -> Floats:
     """The inverse of the Cholesky factor."""
-    return np.asarray(dtrtri(cholesky(steadied(covariance).T), lower=True, overwrite_c=True)[0])
-
-
-def cholesky(covariance: Floats) -> Floats:
-    """From its lower triangle, which is overwritten. NumPy's takes twice as long at these sizes."""
-    root, failed = dpotrf(covariance, lower=True, overwrite_a=True)
-    if failed:
-        raise np.linalg.LinAlgError("the covariance is not positive definite")
-    return cast(Floats, root)
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(steadied(covariance))), float)
 
 
 def steadied(covariance: Floats) -> Floats:

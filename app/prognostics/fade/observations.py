@@ -58,9 +58,11 @@ class Sizes(NamedTuple):
     """Whether these terms could also explain a bend in the curve."""
 
     @classmethod
-    def log_normal(cls, term: int, median: float, spread: float) -> "Sizes":
+    def log_normal(
+        cls, term: int, median: float, spread: float, scores: Floats = _SCORES
+    ) -> "Sizes":
         """`spread` is the standard deviation of the logarithm of the term's own."""
-        return cls([term], (median * np.exp(spread * _SCORES[:, None])) ** 2, -(_SCORES**2) / 2)
+        return cls([term], (median * np.exp(spread * scores[:, None])) ** 2, -(scores**2) / 2)
 
 
 class Scales(NamedTuple):

@@ -19,6 +19,7 @@ BMS_SD: Floats = np.array([TRAITS["bms"].scale_sd, TRAITS["bms"].share_sd])
 _ROUNDS = 8  # of expectation-maximisation
 _WITHIN = np.array([0.03, 0.1, 0.3, 0.7])  # equally likely shares of `BMS_SD` squared
 _LEAST_SHARE = 0.2
+_ENOUGH_CHECKED = 3  # siblings. One cannot tell its own BMS's error from the fleet's.
 
 
 class GaugeEvidence(NamedTuple):
@@ -81,7 +82,9 @@ def _learn(
     lesson = UNTAUGHT._replace(kinds=_kind_chances(kinds, constants.fleet_weight))
     if not precisions.any():
         return lesson, list(sample), list(deepest)
-    mean, variance, checked = _bms_errors(precisions, informations)
+    mean, variance = _bms_errors(precisions, informations)
+    known = np.maximum(precisions.trace(axis1=1, axis2=2), 0)
+    checked = min(float((known / (1 + known)).sum()) / _ENOUGH_CHECKED, 1.0)
     mean = np.maximum(BMS_MEAN + BMS_SD * mean, _LEAST_SHARE)
     lesson = Lesson(lesson.kinds, mean, BMS_SD * np.sqrt(variance), checked)
     scale, share = 1 + checked * (mean - 1)
@@ -101,12 +104,12 @@ def _kind_chances(log_likelihoods: Floats, prior_weight: float) -> Floats:
     return chances
 
 
-def _bms_errors(precisions: Floats, informations: Floats) -> tuple[Floats, Floats, float]:
-    """A member's mean and variance in a normal hierarchy, and how well the fleet's mean is known.
+def _bms_errors(precisions: Floats, informations: Floats) -> tuple[Floats, Floats]:
+    """A member's mean and variance in a normal hierarchy.
 
     A share `w` of the built-in variance lies within the fleet, and the rest between fleets.
     """
-    log_evidence, means, variances, known = [], [], [], []
+    log_evidence, means, variances = [], [], []
     for within in _WITHIN:
         shrink = np.linalg.inv(np.eye(2) + within * precisions)
         shrunk = (shrink @ informations[..., None])[..., 0]
@@ -117,11 +120,10 @@ def _bms_errors(precisions: Floats, informations: Floats) -> tuple[Floats, Float
         log_evidence.append(explained + volume + np.linalg.slogdet(covariance / (1 - within))[1])
         means.append(mean)
         variances.append(covariance.diagonal() + within)
-        known.append(1 - covariance[1, 1] / (1 - within))
     chances = softmax(np.array(log_evidence) / 2)
     mean = chances @ means
     variance = chances @ (np.array(variances) + (means - mean) ** 2)
-    return mean, variance, min(2 * float(chances @ known), 1.0)
+    return mean, variance
 
 
 def _corrected(curve: FadeCurve, scale: float, share: float) -> FadeCurve:

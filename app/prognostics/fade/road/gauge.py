@@ -16,11 +16,12 @@ from app.prognostics.inputs.readings import SOURCES
 
 SEASON, DRIFT, WALK, RESERVE, ROUNDING = TERMS = range(5)
 """The order of a gauge's nuisance terms."""
-KINDS: Floats = np.array(list(product([-1.5, -0.5, 0.5, 1.5], [-2.0, -1, 0, 1, 2])))
+KINDS: Floats = np.array(list(product([-1.4, 0, 1.4], [-1.8, -0.6, 0.6, 1.8])))
 """The kinds of gauge that readings choose between: standard scores of log drift and log walk."""
 KIND_PRIOR: Floats = np.exp(-(KINDS**2).sum(axis=1) / 2) / np.exp(-(KINDS**2).sum(axis=1) / 2).sum()
 
-_PER_DEGREE_SD, _SEASON_SD, _SEASON_SPREAD = 0.0006, 0.003, 1.0
+_PER_DEGREE_SD, _SEASON_SD = 0.0006, 0.003
+_SEASON_SCORES = np.array([-1.5, 0, 1.5])  # of their logarithms, whose standard deviation is 1
 _CAPPED_SD = 0.02  # A gauge at 100% says only that the pack is no worse.
 _ROUNDING_MEMORY = 0.2  # of a step
 _STUCK_STEPS, _STUCK_DAYS = 5, (YEAR / 2, 2 * YEAR)
@@ -137,5 +138,5 @@ class Gauge:
         rows = slice(None) if self.rows.all() else self.rows
         variances = self.traits.wander**2 * _kind_variances(self._constants)
         kinds = Sizes([first + DRIFT, first + WALK], variances, np.log(kind_prior), rows, True)
-        seasons = Sizes.log_normal(first + SEASON, season, _SEASON_SPREAD)._replace(rows=rows)
+        seasons = Sizes.log_normal(first + SEASON, season, 1.0, _SEASON_SCORES)._replace(rows=rows)
         return [seasons, kinds] if season else [kinds]
