@@ -9,7 +9,7 @@ once all is linearised about its most probable value: Laplace's approximation.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, softmax
+from scipy.special import expit
 
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.curve import SIZE, Curve
@@ -19,7 +19,7 @@ from app.prognostics.fade.prior import ROUGHNESS, Gaussian, Prior
 
 RANK = 8
 """Directions in the parameters that a likelihood keeps. No history tells of more."""
-_KNEE_LOG_ODDS = -4.0
+_KNEE_LOG_ODDS = -2.5
 _BATCH_FLOATS = 15_000  # Larger arrays are mapped afresh each time, which triples the time.
 
 
@@ -127,7 +127,7 @@ class Fit:
             evidence = np.tile(_log_likelihoods(covariance[rows][:, rows], *seen), (2, 1))
             variances = _posterior(sizes, evidence)[0][0] @ sizes.variances
             # Only a gauge that seems to wander more than most could be hiding a bend.
-            if sizes.mimics_knee and (variances > softmax(sizes.log_prior) @ sizes.variances).any():
+            if sizes.mimics_knee and (variances > held).any():
                 rough = by_curve[rows] @ ROUGHNESS @ by_curve[rows].T
                 evidence[1] = _log_likelihoods(covariance[rows][:, rows] + rough, *seen)
             self.evidence.append(evidence)

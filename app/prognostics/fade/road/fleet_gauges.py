@@ -11,7 +11,8 @@ from app.prognostics.arrays import Floats
 from app.prognostics.fade.curve import KNOTS, LEVEL, SIZE, START
 from app.prognostics.fade.likelihood import Likelihood
 from app.prognostics.fade.road.gauge import KIND_PRIOR, KINDS
-from app.prognostics.fade.road.gauge_constants import BMS_MEAN, TRAITS, GaugeConstants
+from app.prognostics.fade.road.gauge_constants import BMS_MEAN, EXACT_ODDS, EXACT_SD, TRAITS, GaugeConstants
+from app.prognostics.fade.road.scales import ScaleLikelihood
 from app.prognostics.fade.siblings import FadeCurve, Siblings
 from app.prognostics.inputs.readings import SOURCES
 
@@ -105,25 +106,27 @@ def _kind_chances(log_likelihoods: Floats, prior_weight: float) -> Floats:
 
 
 def _bms_errors(precisions: Floats, informations: Floats) -> tuple[Floats, Floats]:
-    """A member's mean and variance in a normal hierarchy.
+    """A member's mean and variance, in standard scores.
 
-    A share `w` of the built-in variance lies within the fleet, and the rest between fleets.
+    Either the fleet's BMS is exact, or a share `w` of the built-in variance lies within the fleet
+    and the rest between fleets.
     """
-    log_evidence, means, variances = [], [], []
-    for within in _WITHIN:
-        shrink = np.linalg.inv(np.eye(2) + within * precisions)
+    exact = (1 - np.array(BMS_MEAN)) / BMS_SD, (EXACT_SD / BMS_SD) ** 2, np.full(2, 1e-9)
+    hierarchies = [exact, *((np.zeros(2), np.full(2, w), np.full(2, 1 - w)) for w in _WITHIN)]
+    log_chances, means, variances = np.log([EXACT_ODDS * len(_WITHIN), *_WITHIN**0]), [], []
+    for index, (centre, within, between) in enumerate(hierarchies):
+        # What each sibling tells of its fleet's mean, once its own departure is integrated out.
+        shrink = np.linalg.inv(np.eye(2) + precisions * within)
         shrunk = (shrink @ informations[..., None])[..., 0]
-        covariance = np.linalg.inv(np.eye(2) / (1 - within) + (shrink @ precisions).sum(axis=0))
-        mean = covariance @ shrunk.sum(axis=0)
-        explained = within * (informations * shrunk).sum() + mean @ shrunk.sum(axis=0)
-        volume = np.linalg.slogdet(shrink)[1].sum()
-        log_evidence.append(explained + volume + np.linalg.slogdet(covariance / (1 - within))[1])
-        means.append(mean)
-        variances.append(covariance.diagonal() + within)
-    chances = softmax(np.array(log_evidence) / 2)
+        pooled = ScaleLikelihood((shrink @ precisions).sum(axis=0), shrunk.sum(axis=0))
+        fleet, log_evidence = pooled.posterior(centre, np.diag(between))
+        own = (within * informations * shrunk).sum() + np.linalg.slogdet(shrink)[1].sum()
+        log_chances[index] += log_evidence + own / 2
+        means.append(fleet.mean)
+        variances.append(fleet.covariance.diagonal() + within)
+    chances = softmax(log_chances)
     mean = chances @ means
-    variance = chances @ (np.array(variances) + (means - mean) ** 2)
-    return mean, variance
+    return mean, chances @ (np.array(variances) + (means - mean) ** 2)
 
 
 def _corrected(curve: FadeCurve, scale: float, share: float) -> FadeCurve:

@@ -16,7 +16,7 @@ from app.prognostics.inputs.readings import SOURCES
 
 SEASON, DRIFT, WALK, RESERVE, ROUNDING = TERMS = range(5)
 """The order of a gauge's nuisance terms."""
-KINDS: Floats = np.array(list(product([-1.4, 0, 1.4], [-1.8, -0.6, 0.6, 1.8])))
+KINDS: Floats = np.array(list(product([-1.4, 0, 1.4], [-2.0, -1, 0, 1, 2])))
 """The kinds of gauge that readings choose between: standard scores of log drift and log walk."""
 KIND_PRIOR: Floats = np.exp(-(KINDS**2).sum(axis=1) / 2) / np.exp(-(KINDS**2).sum(axis=1) / 2).sum()
 

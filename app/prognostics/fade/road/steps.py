@@ -48,7 +48,8 @@ def fit_with_steps(
         scores = np.abs(information) / np.sqrt(precision)
         merits = scores / needed * (np.abs(information) > _WORTH_TRYING * SMALLEST_DROP * precision)
         merits[:, [shift.first for shift in sizes]] = 0
-        if merits.max() < _WORTH_TRYING:
+        # A step that is still missing passes for drift, which hides it: so try once more after one.
+        if merits.max() < _WORTH_TRYING / (1 + bool(sizes)):
             break
         first = int(merits.max(axis=0).argmax())
         shift = Shift(first, not first or scores[0, first] ** 2 < scores[1, first] ** 2 + _REFUTED)
