@@ -19,7 +19,7 @@ from app.prognostics.fade.prior import ROUGHNESS, Gaussian, Prior
 
 RANK = 8
 """Directions in the parameters that a likelihood keeps. No history tells of more."""
-_KNEE_LOG_ODDS = -2.5
+_KNEE_LOG_ODDS = -3.0
 _BATCH_FLOATS = 15_000  # Larger arrays are mapped afresh each time, which triples the time.
 
 

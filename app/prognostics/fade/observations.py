@@ -141,6 +141,3 @@ def cell_observations(history: History, age: float, profile: Profile) -> Observa
         exposure=ages,
         recovery=memory,
     )
-
-
-cell_probes = cell_observations

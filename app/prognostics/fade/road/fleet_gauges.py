@@ -11,7 +11,13 @@ from app.prognostics.arrays import Floats
 from app.prognostics.fade.curve import KNOTS, LEVEL, SIZE, START
 from app.prognostics.fade.likelihood import Likelihood
 from app.prognostics.fade.road.gauge import KIND_PRIOR, KINDS
-from app.prognostics.fade.road.gauge_constants import BMS_MEAN, EXACT_ODDS, EXACT_SD, TRAITS, GaugeConstants
+from app.prognostics.fade.road.gauge_constants import (
+    BMS_MEAN,
+    EXACT_ODDS,
+    EXACT_SD,
+    TRAITS,
+    GaugeConstants,
+)
 from app.prognostics.fade.road.scales import ScaleLikelihood
 from app.prognostics.fade.siblings import FadeCurve, Siblings
 from app.prognostics.inputs.readings import SOURCES

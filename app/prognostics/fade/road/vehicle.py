@@ -20,15 +20,17 @@ from app.prognostics.fade.road.service import ServiceRecord
 from app.prognostics.fade.road.views import View, describe_sources, views_of
 from app.prognostics.fade.siblings import Siblings
 from app.prognostics.fade.warnings import Screened, describe_history
-from app.prognostics.inputs.history import Points
 from app.prognostics.inputs.profile import Profile
 from app.prognostics.inputs.screening import Step, without_episodes
 from app.prognostics.results.prediction import Pace, ReadingBias, SourceView
 from app.prognostics.warnings import ForecastWarning
 
 SEARCH_DAYS: Floats = np.append(0.0, np.geomspace(3, 100 * YEAR, 95))
+NEAR_DAYS = 90.0
+"""A vehicle's present fade rate is that over so many days to come."""
+USE_SD = 0.1
+"""Of use to come, as a share of recent use."""
 _LASTING_DAYS = 14.0
-_USE_SD = 0.1  # of use to come, as a share of recent use
 
 
 class Vehicle:
@@ -79,16 +81,6 @@ class Vehicle:
         weighted = self.own.fit.weighted_residuals(self.own.alone.mean)
         return self._fusion.term(gauge, term).covariance[:, :-1] @ weighted
 
-    def points(self) -> Points:
-        """The readings as a filter should see them: without season, meter error and past steps."""
-        own = self.own
-        soh = self._bins.soh - own.fit.mode.expected + own.fit.curve.at(own.fit.parameters)[:-1]
-        for gauge in self._fusion.gauges:
-            soh -= self._estimate(gauge, SEASON)[:-1]
-        for first, size in self._fusion.step_sizes.items():
-            soh[:first] += size
-        return Points(own.observed.ages[:-1], soh, self._bins.weight)
-
     def gauge(self, days: Floats) -> tuple[ReadingBias, Floats]:
         """How readings will lie about the true SOH: their bias, and their scatter by days ahead."""
         main, memory = self._main, self.own.constants.gauges.memory
@@ -101,7 +93,7 @@ class Vehicle:
             memory=memory * per_day,
             seasonal=complex(swing[0], -swing[1]) * complex(*self._timeline.harmonics[-1]),
             cycles_a_year=YEAR * per_day,
-            pace_sd=0.0 if self._profile.cycle_source == "days" else _USE_SD,
+            pace_sd=0.0 if self._profile.cycle_source == "days" else USE_SD,
         )
         drift, walk = (self._fusion.term(main, term).deviation for term in (DRIFT, WALK))
         variance = walk**2 * days / YEAR - drift**2 * np.expm1(-2 * days / memory)

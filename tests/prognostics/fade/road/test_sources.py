@@ -194,6 +194,16 @@ def test_tests_on_some_vans_correct_the_bms_of_the_others(share):
     assert "unchecked_gauge" not in codes(prediction)
 
 
+@pytest.mark.parametrize("tested", [1, 5])
+def test_tests_that_bear_a_fleets_bms_out_move_nobody(tested):
+    curves = [
+        fused(bms(VAN, 3), *[workshop(VAN, 1, 2, 3)] * (n < tested)).curve() for n in range(8)
+    ]
+    worn = fused(bms(Van(0.055, 1), 4)).predict(Siblings.among(curves))
+    assert worn.soh(0.9).estimate == pytest.approx(0.78, abs=0.01)
+    assert ("unchecked_gauge" in codes(worn)) == (tested == 1)
+
+
 def test_a_fleet_teaches_how_long_its_gauges_errors_last():
     def scatter_in_a_year(walk):
         days, curves = every(20, 4), []
