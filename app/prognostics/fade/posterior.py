@@ -1,5 +1,6 @@
 """What a battery's own history says of its fade curve, and the forecast that follows."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -108,7 +109,7 @@ class ShapePosterior:
         gradient[START] += 1
         variance = max(gradient @ belief.covariance @ gradient, 0.0) + self._variance
         as_new = self.present(belief)[0] + self._loss(belief)
-        return as_new + np.sqrt(variance) * np.maximum(SCORES, 0)
+        return as_new + math.sqrt(variance) * SCORES.clip(min=0)
 
     def _loss(self, belief: Gaussian) -> float:
         return max(float(belief.mean[START] - self.fit.curve.at(belief.mean)[-1]), 0.0)

@@ -32,7 +32,8 @@ _SUSPECT_HOLD = 0.75  # of the longest, from which on a held value is trusted le
 @lru_cache(maxsize=16)
 def _kind_variances(constants: GaugeConstants) -> Floats:
     spreads = [constants.drift_spread, constants.walk_spread]
-    return np.square(np.exp(KINDS * spreads) * [constants.drift, constants.walk])
+    deviations: Floats = np.exp(KINDS * spreads) * [constants.drift, constants.walk]
+    return deviations**2
 
 
 class Timeline:
@@ -99,6 +100,7 @@ class Gauge:
         """In the order of `TERMS`. As far as it is `trusted`, its lasting errors are the pack's."""
         timeline, constants, wander = self._timeline, self._constants, self.traits.wander
         ages, own = timeline.ages, np.append(self.rows, True).astype(float)
+        trusted *= not self.is_stuck
         lasting = np.maximum(own, trusted)
         # A gauge that stayed at its top was hiding a reserve, of about the usual loss by then.
         at_top, reserve = timeline.exposure[:-1][self.rows][self._capped > 0.5], 0.0
