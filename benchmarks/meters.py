@@ -1,10 +1,13 @@
-"""How often a simulated fault of a clock, counter or odometer is mended.
+"""How often a simulated fault of a clock, counter or odometer is repaired.
+
+Each simulated life gets one fault, and half have parked spells and silences. A fault is repaired if
+every meter ends within four of its longest steps of the truth, or 5% of its range, and no sound
+reading is flagged. It is misplaced if there is a warning, but the repair falls short of that.
 
 python -m benchmarks.meters
 """
 
 from collections import Counter
-from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -23,23 +26,37 @@ FEEDS = {
     "Odometer and clock": ((Meter.ODOMETER, Meter.CLOCK), Meter.CLOCK),
     "Counter and odometer": ((Meter.COUNTER, Meter.ODOMETER), Meter.COUNTER),
 }
-OUTCOMES = ("mended", "like a rest", "missed", "misplaced")
+OUTCOMES = {
+    "mended": "Repaired, %",
+    "like a rest": "Taken for a rest, %",
+    "missed": "Missed, %",
+    "misplaced": "Misplaced, %",
+}
 
 
-def rows() -> Iterator[list[object]]:
-    for name, (meters, source) in FEEDS.items():
-        outcomes = Counter(
-            trial(seed, meters, source, meter, fault, place, rests=seed % 2)
-            for meter, place, seed in product(meters, PLACES, SEEDS)
-            for fault in FAULTS[meter]
-        )
-        sound = (sound_life(np.random.default_rng(s), meters, rests=s % 2) for s in SOUND_SEEDS)
-        verdicts = (check(as_stored(life, source)[0]) for life in sound)
-        alarms = sum(each.faults.any() or each.set_aside.any() for each in verdicts)
-        shares = (100 * outcomes[each] / outcomes.total() for each in OUTCOMES)
-        yield [name, outcomes.total(), *shares, f"{alarms} of {len(SOUND_SEEDS)}"]
+def figures() -> dict[str, dict[str, dict[str, float]]]:
+    return {"One simulated fault a life": {name: _score(*feed) for name, feed in FEEDS.items()}}
+
+
+def _score(meters: tuple[Meter, ...], source: Meter) -> dict[str, float]:
+    outcomes = Counter(
+        trial(seed, meters, source, meter, fault, place, rests=seed % 2)
+        for meter, place, seed in product(meters, PLACES, SEEDS)
+        for fault in FAULTS[meter]
+    )
+    sound = (sound_life(np.random.default_rng(s), meters, rests=s % 2) for s in SOUND_SEEDS)
+    verdicts = (check(as_stored(life, source)[0]) for life in sound)
+    flagged = sum(bool(each.faults.any() or each.set_aside.any()) for each in verdicts)
+    return {
+        "Faults": outcomes.total(),
+        **{
+            name: round(100 * outcomes[key] / outcomes.total(), 1) for key, name in OUTCOMES.items()
+        },
+        "Sound lives flagged, %": 100 * flagged / len(SOUND_SEEDS),
+    }
 
 
 if __name__ == "__main__":
-    header = ["Meters", "Faults", *(f"{each}, %" for each in OUTCOMES), "Sound lives flagged"]
-    print_table("One simulated fault a life", header, rows())
+    for title, table in figures().items():
+        header = ["Meters", *next(iter(table.values()))]
+        print_table(title, header, ([name, *row.values()] for name, row in table.items()))

@@ -63,7 +63,7 @@ class Rejection(BaseModel):
 
     index: int = Field(description="The row's position in the request, from 0.")
     status: int = Field(description="The HTTP status that the row would have had on its own.")
-    detail: str = Field(description="The cause and the mend.")
+    detail: str = Field(description="The cause and the remedy.")
 
 
 class Receipt(BaseModel):

@@ -1,6 +1,6 @@
-"""Where a meter breaks: it runs backwards, or leaps further than the others bear out.
+"""Where a meter breaks: it runs backwards, or jumps further than the others bear out.
 
-Standing still is never a break, and a leap is one only if it would matter to a forecast. So a
+Standing still is never a break, and a jump is one only if it would matter to a forecast. So a
 parked van, a rested cell and a long trip pass.
 
 Each step is judged by the `WINDOW` steps before it. Later readings can excuse a step but never
@@ -23,9 +23,9 @@ WINDOW = 32
 BACKWARD_STEPS = 1.25  # usual steps; two neighbours entered in the wrong order stay within it
 LONGEST_REST = 8 * HOURS_PER_YEAR
 _LONGEST_SILENCE = 15 * HOURS_PER_YEAR  # for a clock that no other meter checks
-_LIKELY_REST = 3 * HOURS_PER_YEAR  # a leap of the clock that needs no later readings to confirm it
-_LEAP_SHARE = 0.15  # of the total so far
-_LEAP_FACTOR = 4  # times the usual step, and times what another meter implies
+_LIKELY_REST = 3 * HOURS_PER_YEAR  # a jump of the clock that needs no later readings to confirm it
+_JUMP_SHARE = 0.15  # of the total so far
+_JUMP_FACTOR = 4  # times the usual step, and times what another meter implies
 _JITTER_HOURS, _JITTER_SHARE = 2.0, 0.001
 _FEWEST_STEPS = 3
 _MOST_FALLS, _MOST_FALLS_SHARE = 50, 0.2
@@ -44,7 +44,7 @@ def find_breaks(totals: Floats, soh: Floats, meter: Meter) -> Indices | None:
         return None
     rises = np.flatnonzero(steps > _harmless_rise(meter, values[:-1]))
     breaks = [at for at in falls.tolist() if _runs_backwards(values, at)]
-    breaks += [at for at in rises.tolist() if _leaps(totals, soh, meter, rows, steps, at)]
+    breaks += [at for at in rises.tolist() if _jumps(totals, soh, meter, rows, steps, at)]
     return np.sort(np.array(breaks, np.intp))
 
 
@@ -67,7 +67,7 @@ def goes_on_plainly(latest: Floats, totals: Floats) -> Floats | None:
 
 
 def _harmless_rise(meter: Meter, values: Floats) -> Floats | float:
-    return _LIKELY_REST if meter is Meter.CLOCK else _LEAP_SHARE * values
+    return _LIKELY_REST if meter is Meter.CLOCK else _JUMP_SHARE * values
 
 
 def _window(at: int) -> slice:
@@ -82,13 +82,13 @@ def _runs_backwards(values: Floats, at: int) -> bool:
     return bool(len(around) >= _FEWEST_STEPS and fall > BACKWARD_STEPS * usual_step(around))
 
 
-def _leaps(
+def _jumps(
     totals: Floats, soh: Floats, meter: Meter, rows: Indices, steps: Floats, at: int
 ) -> bool:
     step, window = steps[at], _window(at)
     if np.count_nonzero(steps[max(at - 2, 0) : at + 3] > step / 3) >= 3:
-        return False  # a new pace, and no single leap
-    if len(steps) >= _FEWEST_STEPS and step < _LEAP_FACTOR * usual_step(steps[window]):
+        return False  # a new rate, and no single jump
+    if len(steps) >= _FEWEST_STEPS and step < _JUMP_FACTOR * usual_step(steps[window]):
         return False
     # A meter that was stuck and catches up is judged over all the time that it stood.
     moved = np.flatnonzero(steps[:at])
@@ -98,13 +98,13 @@ def _leaps(
 
     limits = {}
     for witness in set(Meter) - {meter}:
-        passed, pace = (
+        passed, witness_steps = (
             totals[witness, stop] - totals[witness, start],
             np.diff(totals[witness, around]),
         )
-        rate = usual_rate(steps[window] * others, pace)
+        rate = usual_rate(steps[window] * others, witness_steps)
         if passed >= 0 and rate and len(steps) >= _FEWEST_STEPS:
-            limits[witness] = _LEAP_FACTOR * rate * max(passed, usual_step(pace))
+            limits[witness] = _JUMP_FACTOR * rate * max(passed, usual_step(witness_steps))
     if meter is Meter.CLOCK:
         # A long rest looks like a mistyped year, until more readings follow it.
         parked = not np.any(np.delete(totals[:, stop] - totals[:, start], meter) > 0)
@@ -126,5 +126,5 @@ def _fade_bears_out(values: Floats, soh: Floats, step: float, soh_after: float) 
     if len(soh) <= _FEWEST_STEPS:
         return False
     drop, faded = soh[-1] - soh_after, soh[0] - soh[-1]
-    clear = drop > _LEAP_FACTOR * np.mean(np.abs(np.diff(soh)))
+    clear = drop > _JUMP_FACTOR * np.mean(np.abs(np.diff(soh)))
     return bool(clear and 2 * drop * (values[-1] - values[0]) > faded * step)

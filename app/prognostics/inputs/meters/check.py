@@ -8,7 +8,7 @@ import numpy as np
 
 from app.prognostics.arrays import Floats
 from app.prognostics.inputs.meters.breaks import goes_on_plainly, latest_values
-from app.prognostics.inputs.meters.jumps import count_believed
+from app.prognostics.inputs.meters.jumps import count_trusted
 from app.prognostics.inputs.meters.ordering import has_breaks, likeliest
 from app.prognostics.inputs.meters.rollover import undo_rollover
 from app.prognostics.inputs.meters.totals import Fault, Faults, Indices, Mask, Meter, totals_of
@@ -212,7 +212,7 @@ def _ties(cycles: Floats, hours: Floats, kinds: Floats) -> Faults:
 
 def _far_ahead(cycles: Floats, totals: Floats) -> Mask:
     """The last few, if they lie far ahead by the word of one counter or odometer alone."""
-    trusted = count_believed(cycles)
+    trusted = count_trusted(cycles)
     if trusted < len(cycles):
         meters = _meters_of(totals[:, trusted - 1 : trusted + 1])
         if len(meters) > 1 or Meter.CLOCK in meters:

@@ -1,32 +1,32 @@
-"""Readings whose cycle leaps far past all the others, with no second meter to check it by.
+"""Readings whose cycle jumps far past all the others, with no second meter to check it by.
 
 One such reading would make the battery seem ancient and hardly worn, and no later reading would
-overtake it. So, like a step in SOH, a leap counts only once several readings follow it.
+overtake it. So, like a step in SOH, a jump counts only once several readings follow it.
 """
 
 from app.prognostics.arrays import Floats
 from app.prognostics.inputs.readings import MIN_READINGS
 from app.prognostics.warnings import ForecastWarning
 
-_LEAP_FACTOR, _LEAP_CYCLES = 5, 1_000
+_JUMP_FACTOR, _JUMP_CYCLES = 5, 1_000
 _SETTLED_COUNT = 10  # before this many readings, any spacing may be the usual one
 
 
-def count_believed(cycles: Floats, earlier: int = 0, previous: float | None = None) -> int:
-    """How many of a life's last `cycles` precede its doubted ones.
+def count_trusted(cycles: Floats, earlier: int = 0, previous: float | None = None) -> int:
+    """How many of a life's last `cycles` precede its suspect ones.
 
-    `earlier` readings, all believed, came before them and ended at cycle `previous`.
+    `earlier` readings, all trusted, came before them and ended at cycle `previous`.
     """
-    believed = at = len(cycles)
-    while at > max(believed - MIN_READINGS + 1, _SETTLED_COUNT - earlier, 0):
+    trusted = at = len(cycles)
+    while at > max(trusted - MIN_READINGS + 1, _SETTLED_COUNT - earlier, 0):
         at -= 1
         before = cycles[at - 1] if at else previous or 0.0
-        if cycles[at] > max(_LEAP_FACTOR * before, before + _LEAP_CYCLES):
-            believed = at
-    return believed
+        if cycles[at] > max(_JUMP_FACTOR * before, before + _JUMP_CYCLES):
+            trusted = at
+    return trusted
 
 
-def leap_caution(cycle: float) -> ForecastWarning:
+def jump_warning(cycle: float) -> ForecastWarning:
     return ForecastWarning(
         "cycle_leap",
         f"The reading at cycle {cycle:.12g} lies far past all the others, and is ignored until a "

@@ -1,8 +1,8 @@
-"""Mends the meters of readings that are taken to be in their true order.
+"""Repairs the meters of readings that are taken to be in their true order.
 
-A meter's breaks cut it into stretches. The longest chain of stretches that agree is believed.
+A meter's breaks cut it into stretches. The longest chain of stretches that agree is trusted.
 A stretch between two of those is placed by the other meters. One after the last, as after a reset,
-a wrap or a change of unit, is carried on from where the believed ones end.
+a wrap or a change of unit, is carried on from where the trusted ones end.
 """
 
 import math
@@ -31,32 +31,32 @@ _HEAD_START = 4  # an established beginning yields only to this many times its r
 _SAME_UNIT = 2.5  # the most that the usual step changes by across a reset
 
 
-class Mended(NamedTuple):
+class Repaired(NamedTuple):
     totals: Floats
-    """As believed, and estimated where a reading had none. NaN where nothing tells."""
+    """As trusted, and estimated where a reading had none. NaN where nothing tells."""
     faults: Faults
     faulty_stretches: int
 
 
-def mend(totals: Floats, breaks: Mapping[Meter, Indices | None]) -> Mended:
+def repair(totals: Floats, breaks: Mapping[Meter, Indices | None]) -> Repaired:
     """`breaks` has what `find_breaks` made of each meter."""
     steps = np.array([_sound_steps(totals[meter], breaks[meter]) for meter in Meter])
-    mended, faults, count = totals.copy(), np.zeros(totals.shape, np.int8), 0
+    repaired, faults, count = totals.copy(), np.zeros(totals.shape, np.int8), 0
     for meter in Meter:
         values, found = totals[meter], breaks[meter]
         rows = known_rows(values)
         if found is None:
-            mended[meter], faults[meter, rows] = np.nan, Fault.OUT_OF_LINE
+            repaired[meter], faults[meter, rows] = np.nan, Fault.OUT_OF_LINE
             count += len(rows)
         elif len(rows) > 1 and (len(found) or len(rows) < len(values)):
-            pace = _pace(steps, meter, steps[meter])
-            stretches = np.split(rows, _with_returns(values[rows], pace[rows], found) + 1)
-            chain = _believed_chain(meter, values, pace, stretches)
+            course = _implied_course(steps, meter, steps[meter])
+            stretches = np.split(rows, _with_returns(values[rows], course[rows], found) + 1)
+            chain = _trusted_chain(meter, values, course, stretches)
             count += len(stretches) - len(chain)
-            mended[meter], faults[meter] = _fill(meter, values, steps, stretches, chain)
+            repaired[meter], faults[meter] = _fill(meter, values, steps, stretches, chain)
             alone = np.isnan(np.delete(totals, meter, axis=0)).all(axis=0)
-            mended[meter, alone & (mended[meter] != values)] = np.nan
-    return Mended(mended, faults, count)
+            repaired[meter, alone & (repaired[meter] != values)] = np.nan
+    return Repaired(repaired, faults, count)
 
 
 def _sound_steps(values: Floats, breaks: Indices | None) -> Floats:
@@ -70,7 +70,7 @@ def _sound_steps(values: Floats, breaks: Indices | None) -> Floats:
     return steps
 
 
-def _pace(steps: Floats, meter: Meter, own: Floats) -> Floats:
+def _implied_course(steps: Floats, meter: Meter, own: Floats) -> Floats:
     """The course that the others imply for a meter with steps like `own`. It always rises."""
     expected = np.full(len(own), np.nan)
     for witness in Meter:
@@ -80,10 +80,10 @@ def _pace(steps: Floats, meter: Meter, own: Floats) -> Floats:
     return np.append(0.0, np.cumsum(np.nan_to_num(expected, nan=usual) + 1e-9 * usual))
 
 
-def _with_returns(values: Floats, pace: Floats, breaks: Indices) -> Indices:
+def _with_returns(values: Floats, course: Floats, breaks: Indices) -> Indices:
     """Adds the rise that matches each fall, if any does: the other end of a wrong stretch."""
     steps = np.diff(values)
-    surplus, slack = steps - np.diff(pace), BACKWARD_STEPS * usual_step(steps)
+    surplus, slack = steps - np.diff(course), BACKWARD_STEPS * usual_step(steps)
     falls, rises = breaks[steps[breaks] < 0], []
     edges = np.concatenate([[-1], falls, [len(steps)]])
     for previous, fall, following in zip(edges, falls, edges[2:], strict=False):
@@ -100,15 +100,15 @@ def _with_returns(values: Floats, pace: Floats, breaks: Indices) -> Indices:
     return np.union1d(breaks, np.array(rises, np.intp))
 
 
-def _believed_chain(
-    meter: Meter, values: Floats, pace: Floats, stretches: list[Indices]
+def _trusted_chain(
+    meter: Meter, values: Floats, course: Floats, stretches: list[Indices]
 ) -> list[int]:
-    usual = usual_step(np.diff(pace))
+    usual = usual_step(np.diff(course))
 
-    def doubt(earlier: int, later: int) -> float:
+    def penalty(earlier: int, later: int) -> float:
         """The readings that it takes to make two stretches one course."""
         end, start = stretches[earlier][-1], stretches[later][0]
-        gap, expected = values[start] - values[end], pace[start] - pace[end] + usual
+        gap, expected = values[start] - values[end], course[start] - course[end] + usual
         if gap < -BACKWARD_STEPS * usual:
             return math.inf
         if meter is Meter.CLOCK:
@@ -121,7 +121,7 @@ def _believed_chain(
     heaviest = count - 1
     for at in reversed(range(count)):
         for later in (*range(at + 2, min(at + _LOOKAHEAD, count)), heaviest):
-            if later > at + 1 and (weight := weights[later] - doubt(at, later)) > weights[at]:
+            if later > at + 1 and (weight := weights[later] - penalty(at, later)) > weights[at]:
                 weights[at], successors[at] = weight, later
         weights[at] += len(stretches[at])
         if weights[at] > weights[heaviest]:
@@ -151,26 +151,26 @@ def _restarts(before: Floats, after: Floats) -> bool:
 def _fill(
     meter: Meter, values: Floats, steps: Floats, stretches: list[Indices], chain: list[int]
 ) -> tuple[Floats, Faults]:
-    mended, own = np.full(len(values), np.nan), np.full(len(values) - 1, np.nan)
+    repaired, own = np.full(len(values), np.nan), np.full(len(values) - 1, np.nan)
     for rows in (stretches[at] for at in chain):
-        mended[rows] = values[rows]
+        repaired[rows] = values[rows]
         own[rows[0] : rows[-1]] = steps[meter, rows[0] : rows[-1]]
-    pace = _pace(steps, meter, own if usual_step(own) else steps[meter])
-    faults = np.where(np.isnan(mended) & ~np.isnan(values), Fault.OUT_OF_LINE, 0).astype(np.int8)
+    course = _implied_course(steps, meter, own if usual_step(own) else steps[meter])
+    faults = np.where(np.isnan(repaired) & ~np.isnan(values), Fault.OUT_OF_LINE, 0).astype(np.int8)
 
     for before, rows in pairwise(stretches[chain[-1] :]):
-        start = mended[before[-1]] + pace[rows[0]] - pace[before[-1]]
-        mended[rows], faults[rows] = _carry_on(meter, start, values[rows], pace[rows])
-    placed = known_rows(mended)
-    between = pace + np.interp(pace, pace[placed], mended[placed] - pace[placed])
-    return np.where(np.isnan(mended), np.maximum(between, 0), mended), faults
+        start = repaired[before[-1]] + course[rows[0]] - course[before[-1]]
+        repaired[rows], faults[rows] = _carry_on(meter, start, values[rows], course[rows])
+    placed = known_rows(repaired)
+    between = course + np.interp(course, course[placed], repaired[placed] - course[placed])
+    return np.where(np.isnan(repaired), np.maximum(between, 0), repaired), faults
 
 
-def _carry_on(meter: Meter, start: float, values: Floats, pace: Floats) -> tuple[Floats, Fault]:
+def _carry_on(meter: Meter, start: float, values: Floats, course: Floats) -> tuple[Floats, Fault]:
     """A stretch's values as they would be had it begun at `start`."""
-    travelled, expected = values[-1] - values[0], pace[-1] - pace[0]
+    travelled, expected = values[-1] - values[0], course[-1] - course[0]
     if travelled <= _NEGLIGIBLE:
-        return start + pace - pace[0], Fault.OUT_OF_LINE
+        return start + course - course[0], Fault.OUT_OF_LINE
     if meter is not Meter.CLOCK and min(values[0], start, expected) > _NEGLIGIBLE:
         unit, shortfall = start / values[0], math.log(expected / travelled)
         # A new unit changes the steps by about as much as the total, and a reset does not.

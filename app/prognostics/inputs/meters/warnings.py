@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from app.prognostics.inputs.meters.check import Axis, Checked
-from app.prognostics.inputs.meters.jumps import leap_caution
+from app.prognostics.inputs.meters.jumps import jump_warning
 from app.prognostics.inputs.meters.totals import Fault, Mask, Meter
 from app.prognostics.warnings import ForecastWarning
 
@@ -73,8 +73,8 @@ def _messages(checked: Checked, axis: Axis) -> Iterator[tuple[str, str]]:
             "Most readings are dated before the start of service, so the forecast does without "
             "that date. Correct `in_service_at`, here or in the fleet's defaults.",
         )
-    if (leaps := set_aside == Fault.LEAP).any():
-        yield leap_caution(checked.cycles[leaps].min())
+    if (jumps := set_aside == Fault.LEAP).any():
+        yield jump_warning(checked.cycles[jumps].min())
     if (zeros := set_aside == Fault.ZERO).any():
         yield (
             "sensor_fault",

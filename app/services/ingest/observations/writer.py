@@ -303,10 +303,12 @@ def _admit_capacity(
         )
     rating, peak = lives.rating(row.life), battery.peak_capacity
     if rating and row.value > limits.MAX_SOH * rating:
-        mend = _slip(row) if row.value > 100 * rating else "Check the value and the rated capacity."
+        remedy = (
+            _slip(row) if row.value > 100 * rating else "Check the value and the rated capacity."
+        )
         rated = f"{rating:g} {unit}" if can_read else "capacity"
         raise Invalid(
-            f"`{row.measure}` is {row.value:g}, more than twice the rated {rated}. {mend}"
+            f"`{row.measure}` is {row.value:g}, more than twice the rated {rated}. {remedy}"
         )
     if not rating and peak and earlier_readings >= MIN_READINGS and row.value > UNIT_SLIP * peak:
         earlier = f"at most {peak:g}" if can_read else "far smaller"
