@@ -21,7 +21,7 @@ from benchmarks.road_trials import MEASURED_EOL_SOH, measured_cars, simulated_fl
 from benchmarks.simulated import gauged
 from benchmarks.tables import print_table
 
-CELL_GRID = {"knee_hazard": (1.0, 1.6), "knee_size": (5.0, 8.0), "slow_loss": (0.015, 0.025)}
+CELL_GRID = {"knee_hazard": (1.4, 2.2), "exponent_memory": (0.4, 0.6), "slow_loss": (0.015, 0.025)}
 VEHICLE_GRID = {"lasting_walk": (0.006, 0.01, 0.014), "exponent": (0.62, 0.72)}
 _CELLS, _VEHICLES, _ORIGINS = 4, 4, 5
 Scores = dict[str, Floats]

@@ -43,6 +43,9 @@ class CellTrend(FadeModel):
         walk[EXPONENT] = scale * self._constants.exponent_walk
         return walk
 
+    def escape(self) -> Floats:
+        return np.asarray(np.eye(self.size)[LOG_RATE] * self._drift)
+
     def jumped(self, states: Floats, span: Span, rng: Generator) -> Floats:
         """A knee grows out of slow fade: it is rare with none, and where fade is already fast."""
         constants, chances = self._constants, rng.random(len(states))

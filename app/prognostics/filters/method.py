@@ -132,8 +132,9 @@ class SequentialMethod(FilterMethod[OptionsT]):
         A filter that has believed that fall never forgets it, once it knows SOH to wander.
         """
         bins, constants = history.bins(), self.constants
-        variances = random_walk_variance(bins, history.noise), recovery_variance(history.recent())
-        measured = constants.wander_factor * max(variances)
+        noise = history.noise * (1 + 8 / history.count)  # A few readings may understate it.
+        recoveries = constants.wander_factor * recovery_variance(history.recent(), noise)
+        measured = max(random_walk_variance(bins, noise), recoveries)
         seen = history.age - self._first_age + FIRST_TIME
         self._wander = measured + (constants.wander_share * float(np.ptp(bins.soh))) ** 2 / seen
         if not self.restarts or measured <= _RESTART_FACTOR * self._believed_wander:

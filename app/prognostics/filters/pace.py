@@ -41,17 +41,12 @@ def random_walk_variance(points: Points, noise: float) -> float:
     return float(max(variance - from_noise, 0) * 4 / np.mean(np.diff(ages)))
 
 
-def recovery_variance(recent: Points) -> float:
-    """The variance that SOH gains in a cycle by occasional leaps, as after rests.
-
-    Noise alone gives changes between neighbours whose mean size foretells their variance.
-    """
-    gaps, changes = np.diff(recent.ages), np.diff(recent.soh)
-    if len(gaps) < 4:
+def recovery_variance(recent: Points, noise: float) -> float:
+    """The variance that SOH gains in a cycle by rising, as after rests, beyond what noise would."""
+    if len(recent.ages) < 2:
         return 0.0
-    changes = changes - np.median(changes / gaps) * gaps
-    excess = np.mean(changes**2) - 1.3 * (_SD_PER_MEAN * np.mean(np.abs(changes))) ** 2
-    return float(max(excess, 0) / gaps.mean())
+    rises = np.maximum(np.diff(recent.soh), 0)
+    return float(max(np.mean(rises**2) - noise**2, 0) / np.diff(recent.ages).mean())
 
 
 def smoothed(points: Points) -> tuple[Floats, Floats]:

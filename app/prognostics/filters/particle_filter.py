@@ -12,7 +12,7 @@ from app.prognostics.arrays import Floats, State, random_stream
 from app.prognostics.filters.state_space import FadeModel, Observation, Step
 from app.prognostics.numerics.particles import Cloud, systematic_resample
 
-JUMP_SIGMAS = 3.5
+JUMP_SIGMAS, _ESCAPE_SIGMAS = 3.5, 2.5
 _FEWEST_PATHS = 400
 _GRID_STRIDE = 3  # Paths are simulated at every third point of a forecast's grid.
 
@@ -50,7 +50,7 @@ class ParticleFilter(ABC):
         self.particles = Cloud.uniform(np.zeros((1, model.size)))
         self.covariance = np.zeros((0, 0))
         """Of the errors z, given any one particle."""
-        self.updates, self.time = 0, 0.0
+        self.updates, self.time, self._last_score = 0, 0.0, 0.0
 
     @abstractmethod
     def _advance(self, step: Step, rng: Generator) -> Cloud:
@@ -68,6 +68,10 @@ class ParticleFilter(ABC):
         step = Step(self.model, observation, walk, variance, self.heavy_tails)
 
         innovation = self._innovation(step)
+        score = innovation.error / innovation.deviation
+        if score * self._last_score > 0 and min(abs(score), abs(self._last_score)) > _ESCAPE_SIGMAS:
+            walk[:size] = np.hypot(walk[:size], self.model.escape())
+        self._last_score = score
         if (excess := innovation.error**2 - (JUMP_SIGMAS * innovation.deviation) ** 2) > 0:
             step = replace(step, variance=variance + excess)
             if (place := observation.jumps_into) is not None:
@@ -130,10 +134,11 @@ class ParticleFilter(ABC):
             "states": self.particles.states,
             "log_weights": self.particles.log_weights,
             "covariance": self.covariance,
-            "progress": np.array([self.updates, self.time]),
+            "progress": np.array([self.updates, self.time, self._last_score]),
         }
 
     def restore(self, state: State) -> None:
         self.particles = Cloud(state["states"], state["log_weights"])
         self.covariance = state["covariance"]
-        self.updates, self.time = int(state["progress"][0]), float(state["progress"][1])
+        updates, self.time, self._last_score = state["progress"].tolist()
+        self.updates = int(updates)

@@ -175,8 +175,10 @@ class VehicleRecord:
     def _gauge_variances(self) -> tuple[Floats, Floats]:
         """By source: the lasting error's gain in a year, and the drift's. A test has neither."""
         constants, unrest = self.method.constants, np.array([each.unrest for each in self._gauges])
-        unrest[TEST] = 0
-        return constants.lasting_walk**2 * unrest, constants.drift_sd**2 * unrest
+        # A calm gauge may still part from the truth by degrees, which only a better one shows.
+        parting = np.where(np.arange(len(unrest)) == self._trusted, unrest, np.maximum(unrest, 1))
+        unrest[TEST] = parting[TEST] = 0
+        return constants.lasting_walk**2 * parting, constants.drift_sd**2 * unrest
 
     def _first_variance(self) -> Floats:
         profile, variance = self._profile, np.zeros(_ERRORS)

@@ -58,6 +58,10 @@ class FadeModel(ABC):
 
     size: int
 
+    def escape(self) -> Floats:
+        """More process noise, for when readings keep leaving the curve on one side."""
+        return np.zeros(self.size)
+
     @abstractmethod
     def initial(self, first: Observation, count: int, rng: Generator) -> Floats:
         """Draws from the prior, at the first reading."""

@@ -56,12 +56,12 @@ class CellRecord:
             fan=SohQuantiles(ahead, fan.soh + self.screen.offset),
             scatter=0.0 if raw else history.noise,
             noise=history.noise,
-            fade_rate=fan.fade_rate(max(own.probes.span / 20, ahead[1])),
+            fade_rate=fan.fade_rate(max(own.observed.span / 20, ahead[1])),
             smoothed=self.as_sent(own.smoothed, born),
             findings=(*describe_history(own, steps, screened), *projection.findings),
             basis=projection.basis,
             steps=tuple(steps),
-            kind="cell" if own.probes.family == "cell" else "vehicle",
+            kind="cell" if own.observed.family == "cell" else "vehicle",
         )
 
     def as_sent(self, trend: tuple[Floats, Floats], born: float) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from app.prognostics.arrays import Floats
-from app.prognostics.fade.road.vehicle import SEARCH_DAYS, Vehicle
+from app.prognostics.fade.road.vehicle import NEAR_DAYS, SEARCH_DAYS, USE_SD, Vehicle
 from app.prognostics.fade.siblings import Siblings
 from app.prognostics.fade.warnings import ACCELERATING, Screened, describe_screening
 from app.prognostics.filters.method import FilterMethod
@@ -19,9 +19,6 @@ from app.prognostics.protocol import FilterState
 from app.prognostics.results.prediction import Interval, Prediction
 from app.prognostics.results.quantiles import SohQuantiles, search_grid
 from app.prognostics.warnings import ForecastWarning
-
-_NEAR_DAYS = 90.0
-_PACE_SD = 0.1  # of use to come, as a share of recent use
 
 
 def predict_cell(
@@ -60,14 +57,14 @@ def predict_filtered_vehicle(
 ) -> Prediction:
     """`record` is settled. `vehicle` tells only of the meters, and of faults in the readings."""
     fan, per_day = record.quantiles(SEARCH_DAYS, raw), vehicle.record.cycles_per_day
-    pace_sd = 0.0 if profile.cycle_source == "days" else _PACE_SD
+    pace_sd = 0.0 if profile.cycle_source == "days" else USE_SD
     (bias, scatter), track = record.gauge(SEARCH_DAYS, per_day, pace_sd), record.track.bins()
     return Prediction(
         cycle=cycle,
         fan=SohQuantiles(per_day * SEARCH_DAYS, fan.soh),
         scatter=0.0 if raw else scatter,
         noise=record.noise,
-        fade_rate=fan.fade_rate(_NEAR_DAYS) / per_day,
+        fade_rate=fan.fade_rate(NEAR_DAYS) / per_day,
         smoothed=_up_to(cycle, fan, track.ages, track.soh),
         findings=(*vehicle.cautions(), *_unused_options(record.method)),
         steps=tuple(vehicle.steps),

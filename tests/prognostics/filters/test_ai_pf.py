@@ -144,7 +144,7 @@ def test_a_wandering_level_is_not_taken_for_a_new_rate():
 def test_only_monotone_keeps_a_forecast_from_rising():
     rising = life(lambda k: 0.5 + 5e-4 * k, 60, 0.0005)
     held, free = (
-        predict("ai-pf", rising, raw=True, **LITERAL | {"monotone": each}).fade_rate
+        predict("ai-pf", rising, raw=True, eta=0.997, monotone=each).fade_rate
         for each in (True, False)
     )
     assert held == pytest.approx(0, abs=1e-5)
