@@ -1,6 +1,7 @@
 """Backtests and health drivers, over HTTP and from the command."""
 
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -41,6 +42,20 @@ def test_backtest_repeats_the_forecasts_that_the_route_gives(client, name):
     trial = reply["methods"][0]["trials"][2]
     then = get(client, f"batteries/{name}/forecast", as_of_cycle=trial["as_of_cycle"])
     assert trial["rul_cycles"] == then["rul_cycles"]
+
+
+def test_backtest_takes_chosen_origins_options_and_a_seed(sqlite_client, name):
+    add(sqlite_client, name, fading(90, 80))
+    run = {"method": "ai-pf", "preset": "published", "options": '{"particles": 60}', "seed": 9}
+    run["screening"] = "false"
+    reply = get(sqlite_client, f"batteries/{name}/backtest", at="60.5,3,40,500", **run)
+    (scores,) = reply["methods"]
+    assert [trial["as_of_cycle"] for trial in scores["trials"]] == [40, 60]
+    assert (scores["options"]["eta"], scores["options"]["particles"]) == (0.997, 60)
+    assert scores["seed"] == 9
+    assert "origins_skipped" in codes(reply)
+    then = get(sqlite_client, f"batteries/{name}/forecast", as_of_cycle=60, **run)
+    assert scores["trials"][1]["rul_cycles"] == then["rul_cycles"]
 
 
 def test_a_battery_is_never_its_own_sibling(sqlite_client, name):
@@ -143,6 +158,20 @@ def test_command_prints_tables_and_draws_a_plot(cells, tmp_path, capsys):
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
+def test_command_runs_the_presets_from_chosen_origins(cells, capsys):
+    main(["backtest", cells, "--battery=a", "--preset=published", "--at=20", "--seed=3", "--json"])
+    found = json.loads(capsys.readouterr().out)["methods"]
+    assert [(each["method"], each["seed"], each["trials"][0]["as_of_cycle"]) for each in found] == [
+        (method, 3, 20) for method in ("ai-pf", "basis-pf", "upf-pso-svr")
+    ]
+
+
+def test_a_plot_without_matplotlib_names_the_extra(cells, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(SystemExit, match=r"fadecast\[plots\]"):
+        main(["backtest", cells, "--plot", str(tmp_path / "plot.png")])
+
+
 def test_command_gives_the_routes_json_for_a_stored_battery(server, name):
     add(server.client, name, fading(40, 35))
     done = run_command(
@@ -162,6 +191,10 @@ def test_command_gives_the_routes_json_for_a_stored_battery(server, name):
         (["CELLS", "--method", "magic"], "not a method"),
         (["CELLS", "--battery", "c"], "no battery 'c'"),
         (["CELLS", "--value-column", "volts"], "volts"),
+        (["CELLS", "--options", "{}"], "name one with --method"),
+        (["CELLS", "--method", "ai-pf", "--options", '{"eta": 5}'], "options.eta"),
+        (["CELLS", "--method", "auto", "--preset", "published"], "has no paper"),
+        (["CELLS", "--at", "soon"], "--at"),
         (["CELLS", "--plot", "plot.doc"], "--plot needs"),
         (["--battery", "a", "--unit", "Ah"], "--unit says how to read a file"),
     ],

@@ -31,6 +31,13 @@ def register(commands: Any) -> None:
     parser.add_argument("--limit", type=int, default=20, help="the most batteries; default: 20")
     parser.add_argument("--method", action="append", help="may be repeated; default: all")
     parser.add_argument("--origins", help="forecasts from each method; default: 8")
+    parser.add_argument(
+        "--at", action="append", metavar="CYCLES", help="forecast from these instead, as 85,105"
+    )
+    parser.add_argument("--options", metavar="JSON", help="the one method's options")
+    parser.add_argument("--preset", choices=["published"], help="each method as its paper has it")
+    parser.add_argument("--seed", help="default: the battery's, or 0")
+    parser.add_argument("--screening", metavar="false", help="false keeps outliers too")
     parser.add_argument("--horizon", help="cycles judged; default: a quarter of the life")
     parser.add_argument("--eol-soh", help="the end-of-life SOH; default: the battery's, or 0.8")
     parser.add_argument("--level", help="of the intervals; default: 0.9")

@@ -5,6 +5,7 @@ import time
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -70,6 +71,8 @@ def _check(arguments: Namespace) -> None:
     plot = arguments.plot
     if plot and not (plot.suffix.lower() in _PLOT_FORMATS and plot.parent.is_dir()):
         raise Invalid("--plot needs a .png, .svg or .pdf file in a folder that exists.")
+    if plot and find_spec("matplotlib") is None:
+        raise Invalid("--plot needs matplotlib, from an extra: pip install 'fadecast[plots]'.")
 
 
 @contextmanager

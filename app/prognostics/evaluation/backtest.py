@@ -47,8 +47,12 @@ class Plan:
         level: float = 0.9,
         alpha: float = 0.2,
         born: float = 0.0,
+        at: Sequence[float] = (),
     ) -> "Plan":
-        """Up to `count` evenly spaced origins; none with under `FEWEST_READINGS` readings."""
+        """Up to `count` evenly spaced origins, or the last readings up to the cycles `at`.
+
+        There are none with under `FEWEST_READINGS` readings.
+        """
         readings = readings[:: max(math.ceil(len(readings) / MAX_READINGS), 1)]
         hindsight = Hindsight.of(readings)
         if len(readings) < FEWEST_READINGS:
@@ -59,9 +63,12 @@ class Plan:
         span = float((end.cycle if end else cycles[-1]) - cycles[0])
         wanted = cycles[0] + span * np.linspace(_FIRST_SHARE, _LAST_SHARE, count)
         seen = np.maximum(cycles.searchsorted(wanted, side="right"), EARLY_COUNT)
+        if at:
+            seen = cycles.searchsorted(at, side="right")
+            seen = seen[seen >= EARLY_COUNT]
         horizon = horizon or math.ceil(max(span / 4, float(np.median(np.diff(cycles)))))
         origins = [
-            at for at in cycles[np.unique(seen) - 1].tolist() if hindsight.after(at, horizon)
+            each for each in cycles[np.unique(seen) - 1].tolist() if hindsight.after(each, horizon)
         ]
         born = min(born, float(cycles[0]))
         return cls(readings, hindsight, origins, horizon, end, level, alpha, born)

@@ -30,7 +30,8 @@ from app.services.analyses.backtest_schemas import (
     TrialView,
 )
 from app.services.core.access import Access
-from app.services.core.fields import Fraction, LifeNumber, Parameters, split_commas
+from app.services.core.errors import Invalid
+from app.services.core.fields import Cycle, Fraction, LifeNumber, split_commas
 from app.services.core.figures import (
     CYCLE_DECIMALS,
     SOH_DECIMALS,
@@ -40,6 +41,7 @@ from app.services.core.figures import (
 )
 from app.services.core.lives import Lives
 from app.services.forecasts.inputs import Cleaned, whole_life
+from app.services.forecasts.run import Run, RunQuery
 from app.services.forecasts.tracking import siblings_of
 from app.services.settings.battery import MethodName
 from app.services.settings.inheritance import read_battery
@@ -49,12 +51,17 @@ MAX_ORIGINS = 30
 _FEW_ORIGINS = 4
 
 
-class BacktestQuery(Parameters):
+class BacktestQuery(RunQuery):
     method: Annotated[list[MethodName], BeforeValidator(split_commas)] = Field(
         default=[], description="The methods to compare; by default, all."
     )
     origins: int = Field(
         default=8, ge=1, le=MAX_ORIGINS, description="How many forecasts each method makes."
+    )
+    at: Annotated[list[Cycle], BeforeValidator(split_commas)] = Field(
+        default=[],
+        max_length=MAX_ORIGINS,
+        description="The cycles to forecast from, in place of evenly spaced `origins`.",
     )
     horizon: float | None = Field(
         default=None,
@@ -77,7 +84,8 @@ class BacktestQuery(Parameters):
 
     @property
     def methods(self) -> list[str]:
-        return list(dict.fromkeys(self.method or METHODS))
+        usable = [name for name, each in METHODS.items() if each.published or not self.preset]
+        return list(dict.fromkeys(self.method or usable))
 
 
 @dataclass(frozen=True)
@@ -99,7 +107,10 @@ def run_backtest(
     advance: Callable[[float], object] = lambda share: None,
 ) -> Outcome:
     """`advance` is told, after each forecast, what share of the work that was."""
+    if query.options is not None and len(query.methods) > 1:
+        raise Invalid("Each method has `options` of its own: name one with `method`.")
     with read_battery(database, access, battery_id) as (connection, battery):
+        runs = {method: query.run_of(battery, method) for method in query.methods}
         lives = Lives(connection, battery)
         life = lives.resolve(query.life)
         believed = whole_life(connection, lives, life)
@@ -115,6 +126,7 @@ def run_backtest(
         level=query.level,
         alpha=query.alpha,
         born=born,
+        at=query.at,
     )
     stages = [(plan, believed.profile)]
     if battery.charges or battery.samples or believed.cautions:
@@ -127,15 +139,20 @@ def run_backtest(
 
     trials: dict[str, list[Trial]] = {}
     for method, (stage, profile) in product(query.methods, stages):
-        options = battery.options if method == battery.method else None
-        tracker = Tracker(method, options, battery.seed, born, profile=profile)
+        _, options, seed, screening = runs[method]
+        tracker = Tracker(method, options, seed, born, profile=profile, screening=screening)
         for trial in run_trials(stage, tracker, siblings, raw=query.interval == "particles"):
             trials.setdefault(method, []).append(trial)
             advance(1 / (len(query.methods) * len(plan.origins)))
 
     end = plan.end if trials else None
     cautions = _cautions(plan, len(readings), eol_soh, bool(trials))
-    if siblings.total and any(METHODS[method].learns_from_fleet for method in trials):
+    if skipped := len(set(query.at)) - len(plan.origins) if query.at else 0:
+        cautions["origins_skipped"] = (
+            f"{skipped} of the cycles in `at` gave no forecast. Each needs {FEWEST_READINGS - 1} "
+            "readings up to it, one within `horizon` after it, and a last reading of its own."
+        )
+    if siblings.total and any(Tracker(*runs[method][:2]).learns_from_fleet for method in trials):
         cautions["siblings_as_of_today"] = (
             "Siblings count with all that is known of them today, so a method that learns from "
             "them scores as it would for a new pack in today's fleet."
@@ -152,7 +169,7 @@ def run_backtest(
         eol_soh=round(end.soh, SOH_DECIMALS) if end else None,
         eol_cycle=round(end.cycle, CYCLE_DECIMALS) if end else None,
         best_method=best_method(plan, trials) if trials else None,
-        methods=[_scores(method, plan, own) for method, own in trials.items()],
+        methods=[_scores(runs[method], plan, own) for method, own in trials.items()],
         warnings=[ForecastWarning(code=code, message=text) for code, text in cautions.items()],
     )
     return Outcome(report, plan, trials)
@@ -163,10 +180,12 @@ def _stage(plan: Plan, origin: float, known: Cleaned) -> tuple[Plan, Profile]:
     return replace(plan, readings=thinned, origins=[origin]), known.profile
 
 
-def _scores(method: str, plan: Plan, trials: Sequence[Trial]) -> MethodScores:
+def _scores(run: Run, plan: Plan, trials: Sequence[Trial]) -> MethodScores:
     soh, rul = score_soh(trials), score_rul(plan, trials)
     return MethodScores(
-        method=method,
+        method=run.method,
+        options=METHODS[run.method].Options.model_validate(run.options).model_dump(),
+        seed=run.seed,
         soh=SohScores(**_tidy(soh._asdict(), SOH_DECIMALS)),
         rul=RulScores(**_tidy(rul._asdict(), 3)) if rul else None,
         trials=[

@@ -1,6 +1,6 @@
 """A backtest's result: the route's reply, and the command's JSON."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
@@ -51,6 +51,8 @@ class MethodScores(BaseModel):
     """How one method did."""
 
     method: str = Field(description="The method.")
+    options: dict[str, Any] = Field(description="Those that it ran with, defaults included.")
+    seed: int = Field(description="The seed that it ran with.")
     soh: SohScores = Field(description="Its trajectories.")
     rul: RulScores | None = Field(description="`null` where no remaining life can be judged.")
     trials: list[TrialView] = Field(description="Its forecasts, earliest first.")
