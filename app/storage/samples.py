@@ -38,9 +38,10 @@ class StoredSample(NamedTuple):
     energy_added_kwh: float | None
     temperature_c: float | None
     odometer_km: float | None
+    charger: str | None = None
 
 
-SERIES_COLUMNS = StoredSample._fields[2:]
+SERIES_COLUMNS = StoredSample._fields[2:-1]
 
 ERA_START = 1_199_145_600.0
 """2008. Beside later times, an earlier one is by a clock that has fallen back to its epoch."""
@@ -57,7 +58,9 @@ _PAST = tuple_(*_IN_ORDER) > tuple_(
 )
 _AFTER = _SELECT.where(_PAST).order_by(*_IN_ORDER).limit(bindparam("limit"))
 _EARLY = _c.timestamp > _c.received_at + _AHEAD_SECONDS
-_SERIES = _AFTER.with_only_columns(*(_c[name] for name in SERIES_COLUMNS)).where(~_EARLY)
+_SERIES = _AFTER.with_only_columns(
+    *(_c[name] for name in SERIES_COLUMNS), _c.charger == "dc"
+).where(~_EARLY)
 _LAST = select(_c.timestamp).where(_OF_BATTERY, ~_EARLY).order_by(_c.timestamp.desc()).limit(1)
 _DELETE = delete(samples).where(
     _OF_BATTERY, _c.timestamp == bindparam("time"), _c.at_plug == bindparam("plug")
@@ -91,7 +94,7 @@ def page(connection: Connection, key: int, after: float, limit: int) -> Iterator
 def series(
     connection: Connection, key: int, since: float, until: float
 ) -> Iterator[NDArray[np.float64]]:
-    """Blocks with a column for each of `SERIES_COLUMNS`, and NaN for what is unknown.
+    """Blocks with a column for each of `SERIES_COLUMNS` and one for DC. NaN is unknown.
 
     Samples that were dated in the future are left out.
     """

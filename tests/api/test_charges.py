@@ -174,6 +174,23 @@ def test_a_sample_may_arrive_in_parts_but_not_with_other_values(client, name):
     refused(van.send("samples", moment), 422, "only SOC")
 
 
+@pytest.mark.parametrize(("charger", "efficiency"), [(None, 0.88), ("ac", 0.88), ("dc", 0.94)])
+def test_samples_may_name_their_charger(client, name, charger, efficiency):
+    rows = [
+        {
+            "timestamp": NEW_YEAR + 3600 * n,
+            "soc_percent": 20 + 20 * n,
+            "power_kw": 10,
+            "meter": "plug",
+        }
+        for n in range(3)
+    ]
+    rows[1]["charger"] = charger
+    van = Vehicle(client, name, samples=rows)
+    assert van.charges()[0]["capacity_kwh"] == pytest.approx(50 * efficiency)
+    assert [each.get("charger") for each in van.page("samples")["items"]] == [None, charger, None]
+
+
 def test_a_charge_both_sent_and_cut_counts_once(sqlite_client, name):
     van = Vehicle(sqlite_client, name, samples=working_days(1).rows, rated_capacity_ah=PACK_AH)
     (cut,) = van.charges()

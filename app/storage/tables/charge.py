@@ -43,5 +43,6 @@ samples = Table(
     Column("temperature_c", Double),
     Column("odometer_km", Double),
     Column("received_at", Double, nullable=False),
+    Column("charger", Text),
     sqlite_with_rowid=False,
 )

@@ -39,7 +39,7 @@ _RECENT_YEARS = 0.25
 _EARLY_DEVIATION = 0.005
 _PACK_SCALE = 0.013  # a pack's count of energy is the BMS's own estimate, and may include a buffer
 _FIRST_ROUNDS, _ROUNDS = 3, 8
-_LONG_LIFE, _REFIT_EVERY = 256, 16  # charges
+_REFIT_EVERY = (128, 16), (64, 8), (32, 4), (0, 1)  # from so many charges on, and so many more
 
 _WILD_SIGMAS = 3.5
 _MISSED_POINTS, _MISSED_SIGMAS = 2.0, 4.0  # of SOC that a logger may miss of every charge
@@ -94,7 +94,7 @@ class Calibrated(NamedTuple):
 
 def fitted_count(count: int) -> int:
     """How many of a life's charges its scale rests on, if the rest are ordinary."""
-    return count if count < _LONG_LIFE else count - count % _REFIT_EVERY
+    return count - count % next(step for least, step in _REFIT_EVERY if count >= least)
 
 
 def calibrate(charges: Charges, stated: Efficiencies, rating: float | None) -> Calibrated:

@@ -49,9 +49,11 @@ class Samples(NamedTuple):
     energy_added_kwh: Floats
     temperature_c: Floats
     odometer_km: Floats
+    dc: Floats | None = None
+    """1 where the charger is said to be DC, and 0 where AC."""
 
-    def where(self, chosen: NDArray[np.bool_]) -> "Samples":
-        return Samples(*(column[chosen] for column in self))
+    def where(self, chosen: NDArray[np.bool_] | slice) -> "Samples":
+        return Samples._make(None if column is None else column[chosen] for column in self)
 
 
 class CutCharge(NamedTuple):
@@ -68,6 +70,7 @@ class CutCharge(NamedTuple):
     """The part of the rise in SOC over which the amount was measured."""
     deviation: float
     """The relative standard error of the amount, from its own fit."""
+    charger: str | None
 
 
 @dataclass(frozen=True)
@@ -177,13 +180,14 @@ def _runs(channel: _Channel) -> NDArray[np.intp]:
 
 
 def _charge(channel: _Channel, first: int, end: int, last: int) -> CutCharge | None:
-    samples = Samples(*(column[first : last + 1] for column in channel.samples))
+    samples = channel.samples.where(slice(first, last + 1))
     slope = fit_slope(samples.soc, channel.amounts[first:last] * channel.directions[first])
     if slope is None or slope.soc_end - slope.soc_start < _LEAST_RISE:
         return None
     totals = {"energy_kwh": None, "charge_ah": None}
     temperatures = samples.temperature_c[~np.isnan(samples.temperature_c)]
     odometer = float(np.fmax.reduce(samples.odometer_km))
+    dc = math.nan if samples.dc is None else np.fmax.reduce(samples.dc)
     return CutCharge(
         started_at=float(samples.seconds[0]),
         ended_at=float(samples.seconds[end - first]),
@@ -192,6 +196,7 @@ def _charge(channel: _Channel, first: int, end: int, last: int) -> CutCharge | N
         meter="plug" if samples.at_plug[0] else "pack",
         temperature_c=round(float(np.median(temperatures)), 1) if len(temperatures) else None,
         odometer_km=None if math.isnan(odometer) else odometer,
+        charger=None if math.isnan(dc) else "dc" if dc else "ac",
         counted_percent=slope.counted,
         deviation=_rounded(slope.deviation),
         **totals | {channel.field: _rounded(slope.per_point * (slope.soc_end - slope.soc_start))},

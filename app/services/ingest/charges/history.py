@@ -46,11 +46,12 @@ class ChargeHistory:
             self._set_aside(self._overlapping())
         self.unsound = dict(self.reasons)
         """The reasons that need no other charge's capacity."""
+        self.sound = self.charges
         self.sound_count = count = len(self.used)
 
         found = calibrate(self.charges, self.stated, self.rating)
         self.habitual = self.charges.where(slice(fitted_count(count) if found.scale else count))
-        """Those that give the duty. A wrong meter does not hide how the vehicle charges."""
+        """The sound ones as of the last fit. A wrong meter does not hide how a vehicle charges."""
         kept = self._set_aside({self.used[at]: reason for at, reason in found.reasons.items()})
         self._calibrated = found._replace(soh=found.soh[kept], deviation=found.deviation[kept])
 

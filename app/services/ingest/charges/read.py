@@ -51,7 +51,7 @@ def charges_page(
     if span.as_csv:
         return _csv(battery_id, _CHARGE_COLUMNS, items)
     cursor = repr(rows[span.limit - 1].started_at) if len(rows) > span.limit else None
-    habits = duty(history.habitual)
+    habits = duty(history.sound)
     return to_json({"life": life, "duty": habits, "items": items, "next_cursor": cursor})
 
 

@@ -95,6 +95,9 @@ class Sample(_Conditions):
         description="A running total of energy taken in, which may restart with each charge.",
     )
     meter: Meter | None = Field(default=None, description="Where it is measured; else the `pack`.")
+    charger: Literal["ac", "dc"] | None = Field(
+        default=None, description="The kind of charger. If left out, its charge's pace tells."
+    )
 
     @model_validator(mode="after")
     def _has_flow(self) -> Self:

@@ -62,6 +62,15 @@ def test_the_doubt_in_a_plugs_efficiency_widens_the_interval(sqlite_client, name
     assert width("pack") < width("set", 0.86, ac_efficiency=0.86) < width("plug", 0.86)
 
 
+def test_a_real_drop_is_still_a_sudden_drop(sqlite_client, name):
+    days = np.arange(0, 720, 4.0)
+    soh = 0.97 - 0.02 * days / 365 - 0.1 * (days > 600)
+    rows = charges(days, soh, np.random.default_rng(0), dc=days % 20 == 0)
+    forecast = Vehicle(sqlite_client, name, rows, **RATED).forecast()
+    assert forecast["soh"]["estimate"] == pytest.approx(soh[-1], abs=0.015)
+    assert "sudden_drop" in codes(forecast)
+
+
 def test_a_forecast_and_the_fleet_reflect_every_sample(client, name):
     telemetry = Van(soh=0.9, every=120, sign=-1)
     van = Vehicle(client, name, rated_capacity_ah=PACK_AH)
