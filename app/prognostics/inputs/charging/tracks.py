@@ -24,7 +24,8 @@ LEVEL_DEVIATION = 0.3  # the prior of a track's own level: a meter may be wrong 
 _CHANGE_A_YEAR = 0.04  # of the log capacity: both as a trend, and as a random walk
 _ESTABLISHED, _PATIENCE, _MOST_TRACKS = 10, 12, 8
 _SAME_METER = 0.015
-_APART = 2.5  # deviations of one charge; the halves of a normal law are 1.6 apart
+# In deviations of one charge: where two tracks meet, and from where they are surely two.
+_MEET, _APART = 2.5, 4.0
 _LARGEST_DROP = 0.15  # that one meter can vouch for alone
 _STRAGGLERS = 2
 # A broad prior for the SOH of a pack on the road: its mode, and its scales below and above.
@@ -63,7 +64,7 @@ def _label(years: Floats, values: Floats, deviation: Floats) -> list[int]:
 
     Each track is a Kalman filter, and a charge goes to the one that explains it best.
     """
-    labels, apart = [], _APART * float(np.median(deviation))
+    labels, apart = [], _MEET * float(np.median(deviation))
     tracks: list[_Track] = []
     rows = zip(years.tolist(), values.tolist(), (deviation**2).tolist(), strict=True)
     for place, (at, value, noise) in enumerate(rows):

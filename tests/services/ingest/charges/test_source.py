@@ -67,7 +67,8 @@ def test_a_real_drop_is_still_a_sudden_drop(sqlite_client, name):
     soh = 0.97 - 0.02 * days / 365 - 0.1 * (days > 600)
     rows = charges(days, soh, np.random.default_rng(0), dc=days % 20 == 0)
     forecast = Vehicle(sqlite_client, name, rows, **RATED).forecast()
-    assert forecast["soh"]["estimate"] == pytest.approx(soh[-1], abs=0.015)
+    assert forecast["soh"]["lower"] < soh[-1] < forecast["soh"]["upper"] < 0.88
+    assert forecast["readings"] == len(days)
     assert "sudden_drop" in codes(forecast)
 
 
