@@ -11,6 +11,8 @@ from typing import Any
 
 from app.cli.serve import add_address, serve
 
+_WHAT_IF = "#/plan?fleet=simulated-vans&temperature_c=9"
+
 
 def register(commands: Any) -> None:
     parser = commands.add_parser(
@@ -34,8 +36,10 @@ def _run(arguments: argparse.Namespace) -> None:
         with closing(start()[1]) as database:
             count = seed(database)
         host = f"[{arguments.host}]" if ":" in arguments.host else arguments.host
+        url = f"http://{host}:{arguments.port}/"
         print(
-            f"{count} simulated batteries are at http://{host}:{arguments.port}/\n"
+            f"{count} simulated batteries are at {url}\n"
+            f"What if the vans were all kept at the coolest depot? {url}{_WHAT_IF}\n"
             "Ctrl-C stops the demo and deletes its data, uploads included.",
             flush=True,
         )

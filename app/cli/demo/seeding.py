@@ -19,9 +19,7 @@ def seed(database: Database) -> int:
     """Returns the number of batteries, none of them pending."""
     vehicles = list(simulate(datetime.now(UTC)))
     for model in MODELS:
-        defaults = {"rated_capacity_kwh": model.rated_capacity_kwh}
-        sent = {"defaults": defaults, **model.terms}
-        fleet_settings.change(database, FULL_ACCESS, model.fleet, sent, merge=False)
+        fleet_settings.change(database, FULL_ACCESS, model.fleet, model.settings, merge=False)
     for vehicle in vehicles:
         for life, rows in enumerate(vehicle.lives):
             if life:

@@ -13,6 +13,7 @@ _SCATTER, _DRIFT, _DRIFT_WEEKS = 0.004, 0.004, 26
 _SOH_PER_DEGREE = 0.0004  # a cold pack reads low
 _WILD_SHARE = 0.01
 _CHARGES_KEPT = 80
+_LOSS_ADMITTED = 0.5  # by a BMS that flatters
 
 Row = dict[str, Any]
 
@@ -55,9 +56,15 @@ def workshop(truth: Weeks, rng: np.random.Generator) -> list[Row]:
     """A test at each yearly service."""
     tested = np.round(100 * rng.normal(truth.soh, 2 * _SCATTER), 1)
     return [
-        _reading(truth, week) | {"soh_percent": tested[week]}
+        _reading(truth, week) | {"soh_percent": tested[week], "source": "test"}
         for week in _every(WEEKS_A_YEAR, truth)
     ]
+
+
+def flattering(truth: Weeks, rng: np.random.Generator) -> list[Row]:
+    """A BMS that shows only part of the loss, and the yearly tests that give it away."""
+    shown = whole_percent(truth._replace(soh=1 - _LOSS_ADMITTED * (1 - truth.soh)), rng)
+    return shown + workshop(truth, rng.spawn(1)[0])
 
 
 def charges(truth: Weeks, rng: np.random.Generator) -> list[Row]:

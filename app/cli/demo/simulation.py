@@ -5,8 +5,8 @@ Heat, distance and fast charging each speed that up.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from datetime import datetime
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,9 @@ _TIME_EXPONENT = 0.7
 _DEPOT_TEMPERATURES_C = {"North": 9.0, "Harbour": 15.0, "South": 23.0}
 _USUAL_TEMPERATURE_C, _SEASONAL_SWING_C = 15.0, 8.0
 _USUAL_FAST_SHARE = 0.25
+_CHARGE_LIMIT = 0.9
+_WINTER = {"temperature_c": 0, "reserve_percent": 10}
+_LEASING_DEPOT, _LEASE_WEEKS = "Harbour", 7 * WEEKS_A_YEAR
 
 
 @dataclass(frozen=True)
@@ -36,14 +39,25 @@ class Model:
     sensor: Sensor = sensors.capacity
     oldest_years: float = 8.5
     terms: dict[str, Any] = field(default_factory=dict)  # the fleet's warranty and pack cost
+    route_km: float | None = None  # in winter
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Its fleet's."""
+        defaults = {
+            "rated_capacity_kwh": self.rated_capacity_kwh,
+            "rated_range_km": self.km_per_cycle,
+            "route": self.route_km and {"km": self.route_km, **_WINTER},
+        }
+        return {"defaults": defaults, **self.terms}
 
 
 @dataclass(frozen=True)
 class Story:
-    """Weeks on each pack, and what befalls the last of them."""
+    """Weeks on each pack, unless left to chance, and what befalls the last of them."""
 
     note: str
-    weeks: tuple[int, ...]
+    weeks: tuple[int, ...] = ()
     knee_loss: float = 0.0  # the extra SOH lost over the last third of those weeks
     step: float = 0.0  # a lasting change of SOH, in the last tenth of them
     silent_weeks: int = 0  # since it was last heard from
@@ -65,7 +79,7 @@ def _terms(years: float, km: float, pack_cost: float) -> dict[str, Any]:
 MODELS = (
     Model(
         "van", "simulated-vans", 48, 75, 280, 75, 740,
-        sensor=sensors.whole_percent, terms=_terms(8, 160_000, 14_000),
+        sensor=sensors.whole_percent, terms=_terms(8, 160_000, 14_000), route_km=170,
     ),
     Model("bus", "simulated-buses", 10, 350, 260, 230, 1_900, terms=_terms(8, 500_000, 70_000)),
     Model(
@@ -80,6 +94,7 @@ STORIES = {
     "van-31": Story("new firmware", (190,), step=0.06),
     "van-35": Story("gone silent", (200,), silent_weeks=30),
     "van-40": Story("workshop visits only", (270,), sensor=sensors.workshop),
+    "van-47": Story("a BMS that flatters", sensor=sensors.flattering),
     "van-48": Story("just delivered", (2,)),
     "bus-03": Story("a pack swap", (400, 90)),
 }
@@ -95,7 +110,8 @@ def simulate(now: datetime) -> Iterator[Vehicle]:
 
 def _vehicle(name: str, model: Model, now: datetime, rng: np.random.Generator) -> Vehicle:
     age_weeks = round(WEEKS_A_YEAR * rng.uniform(0.8, model.oldest_years))
-    story = STORIES.get(name) or Story("", (age_weeks,))
+    story = STORIES.get(name, Story(""))
+    story = replace(story, weeks=story.weeks or (age_weeks,))
     depot = str(rng.choice(list(_DEPOT_TEMPERATURES_C)))
     climate, use, fast_share = _DEPOT_TEMPERATURES_C[depot], rng.lognormal(0, 0.2), rng.beta(2, 6)
     stress = (
@@ -132,9 +148,11 @@ def _vehicle(name: str, model: Model, now: datetime, rng: np.random.Generator) -
     settings = {
         "fleet": model.fleet,
         "in_service_at": sensors.moments(now, weeks[:1] - 1)[0],
-        "duty": {"fast_charge_share": round(fast_share, 2)},
+        "duty": {"fast_charge_share": round(fast_share, 2), "charge_limit": _CHARGE_LIMIT},
         "labels": labels | ({"story": story.note} if story.note else {}),
     }
+    if depot == _LEASING_DEPOT and (weeks_left := _LEASE_WEEKS + int(weeks[0])) > 0:
+        settings["term_end"] = (now + timedelta(weeks=weeks_left)).date()
     return Vehicle(name, settings, lives)
 
 

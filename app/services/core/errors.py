@@ -107,7 +107,9 @@ def _sentence(error: ErrorDetails, fields: Sequence[str], prefix: str) -> str:
         case "string_type" if isinstance(error["input"], int):
             message = "send text, in quotes"
         case _:
-            message = error["msg"][0].lower() + error["msg"][1:]
+            message = error["msg"]
+            if message[1:2].islower():  # "URL" keeps its capitals
+                message = message[0].lower() + message[1:]
             if cause := _LIKELY_CAUSES.get((field, error["type"])):
                 message += f". {cause}"
     return f"`{field or 'body'}` is {shown(error['input'])}: {message}."

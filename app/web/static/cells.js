@@ -9,7 +9,10 @@ const { NONE, isKnown, middle, unitRange } = format;
 export const RANGES = "Beneath each estimate is its 90% range.";
 
 /** The figures of a `silent` battery are as of its last report. */
-export const named = (id, silent) => detailed(batteryName(id), silent && "gone silent");
+export function named(id, silent, ownTerms) {
+  const notes = format.joined([silent && "gone silent", ownTerms && "own terms"]);
+  return detailed(batteryName(id), notes);
+}
 
 export function service({ age_years: age, odometer_km: km }) {
   const known = [isKnown(age) && format.duration(age), isKnown(km) && format.odometer(km)];

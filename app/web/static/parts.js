@@ -80,7 +80,7 @@ export function table(label, headers, rows) {
 }
 
 /** A value, with its range or other detail beneath. */
-export const detailed = (value, detail) => [value, detail && h("small", {}, detail)];
+export const detailed = (value, detail) => [value, Boolean(detail) && h("small", {}, detail)];
 
 /** One of a few `choices`, which are [value, text, title]. */
 export function segments(name, choices, chosen, choose) {

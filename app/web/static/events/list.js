@@ -1,21 +1,11 @@
 // Events, the newest first.
 
 import { h } from "../dom.js";
-import { day } from "../format.js";
+import { day, joined } from "../format.js";
 import { pagedList } from "../paging.js";
-import { badge, batteryName } from "../parts.js";
+import { badge, batteryName, message } from "../parts.js";
 import { eventName } from "../verdicts.js";
-
-// A change names settings as the API does.
-const SETTINGS = {
-  rated_capacity_kwh: "kWh when new",
-  rated_capacity_ah: "Ah when new",
-  eol_soh: "replacement threshold",
-  in_service_at: "service date",
-  pack_cost: "pack cost",
-  soh_source: "source of health",
-};
-const SETTING = new RegExp(`(?<=[:;] )(${Object.keys(SETTINGS).join("|")})(?= from )`, "g");
+import { changeLines } from "./changes.js";
 
 /** Returns the list's element, and `restart(query)`, which fills it. */
 export function eventList(firstPage, signal) {
@@ -26,16 +16,16 @@ export function eventList(firstPage, signal) {
   return pagedList({ path: "v1/events", firstPage, draw, empty: "No events." }, signal);
 }
 
-function item({ type, battery_id: id, fleet, at, message: text }, named) {
-  const subject = named && (id ? batteryName(id) : h("strong", {}, `Fleet ${fleet}`));
+function item(event, named) {
+  const { type, battery_id: id, fleet, at, data } = event;
+  const battery = data.action === "deleted" ? h("strong", {}, id) : batteryName(id);
+  const subject = named && (id ? battery : h("strong", {}, `Fleet ${fleet}`));
+  const when = joined([day(at), data.key_name && `by ${data.key_name}`]);
+  const lines = changeLines(event);
   return h(
     "li",
     {},
-    h("div.row", {}, subject, badge(...eventName(type)), h("small", {}, day(at))),
-    h(
-      "p",
-      {},
-      text.replace(SETTING, (name) => SETTINGS[name]),
-    ),
+    h("div.row", {}, subject, badge(...eventName(type)), h("small", {}, when)),
+    (lines.length ? lines : [message(event.message)]).map((line) => h("p", {}, line)),
   );
 }

@@ -4,10 +4,11 @@ import { access, may, needs } from "../access.js";
 import { actionButton, announce, openDialog } from "../actions.js";
 import { get, write } from "../api.js";
 import { h } from "../dom.js";
-import { counted, moment } from "../format.js";
+import { counted, joined, moment } from "../format.js";
 import { choiceInput, textInput } from "../inputs.js";
-import { aside, badge, button, card, detailed, table } from "../parts.js";
+import { aside, badge, button, card, detailed, notice, table } from "../parts.js";
 import { EVENTS, eventName } from "../verdicts.js";
+import { labelOf } from "../words.js";
 
 const LISTED_DELIVERIES = 20;
 const OUTCOMES = {
@@ -18,19 +19,20 @@ const OUTCOMES = {
 
 export async function webhooksCard(fleets, fleet, signal) {
   const { items } = await get("v1/webhooks", {}, signal);
-  const hooks = items.filter((hook) => !fleet || [fleet, null].includes(hook.fleet));
+  const hooks = items.filter((hook) => !fleet || !hook.fleets.length || hook.fleets.includes(fleet));
   return card(
     "Webhooks",
-    may("admin") && button("button", "Add a webhook", () => add(fleets, fleet)),
+    may("change_webhooks") && button("button", "Add a webhook", () => add(fleets, fleet)),
     aside("A webhook posts each event to another system, such as a workshop's ticket queue."),
     hooks.length > 0 && h("ul.events", { "aria-label": "Webhooks" }, hooks.map(item)),
-    !may("admin") && needs("admin", "Adding or deleting one"),
+    !may("change_webhooks") && needs("admin", "Adding or deleting one"),
   );
 }
 
 function item(hook) {
   const path = `v1/webhooks/${hook.id}`;
   const kinds = hook.types?.map((type) => eventName(type)[0]).join(", ") ?? "Every kind";
+  const labels = Object.entries(hook.labels).map((pair) => pair.join(": "));
   const test = async () => {
     await write("POST", `${path}/test`);
     announce("A test event is on its way. Deliveries shows how it went.");
@@ -39,13 +41,15 @@ function item(hook) {
     "li",
     {},
     h("strong", {}, hook.url),
-    h("small", {}, `${kinds} · ${hook.fleet ?? "all fleets"}`),
+    h("small", {}, joined([kinds, hook.fleets.join(", ") || "all fleets", ...labels])),
+    hook.disabled_at && notice("warn", "It answered that it is gone. A test that arrives restarts it."),
     h(
       "div.row",
       {},
       actionButton("Deliveries", () => showDeliveries(path)),
-      may("admin") && [
+      may("change_webhooks") && [
         actionButton("Send a test", test),
+        button("button.quiet", "New secret", () => renewSecret(path)),
         button("button.quiet", "Delete", () => remove(path, hook.url)),
       ],
     ),
@@ -53,7 +57,11 @@ function item(hook) {
 }
 
 function add(fleets, fleet) {
-  const url = textInput("Address", "", { type: "url", required: true, placeholder: "https://" });
+  const url = textInput(labelOf("url"), "", {
+    type: "url",
+    required: true,
+    placeholder: "https://",
+  });
   const names = new Set([access.fleet ?? "", fleet ?? "", ...fleets.map((each) => each.fleet)]);
   const choices = [...names].map((name) => [name, name || "All fleets"]);
   const scope = choiceInput("Fleet", choices, fleet);
@@ -83,6 +91,15 @@ function add(fleets, fleet) {
   });
 }
 
+function renewSecret(path) {
+  openDialog({
+    title: "Make a new secret?",
+    content: h("p", {}, "For a day, deliveries are signed with the old one as well."),
+    verb: "Make secret",
+    act: async () => showSecret((await write("POST", `${path}/secret`)).secret),
+  });
+}
+
 function showSecret(secret) {
   const hint = "The receiver checks signatures with it. Copy it now: it is not shown again.";
   const box = textInput("Signing secret", secret, { readonly: true, hint });
@@ -92,9 +109,15 @@ function showSecret(secret) {
 
 async function showDeliveries(path) {
   const { items } = await get(`${path}/deliveries`, { limit: LISTED_DELIVERIES });
-  const rows = items.map(({ type, created_at: queued, status, attempts, error }) => [
-    detailed(eventName(type)[0], moment(queued)),
-    detailed(badge(...OUTCOMES[status]), error ?? counted(attempts, "attempt")),
+  const rows = items.map(({ status, attempts, error, next_attempt_at: next, ...delivery }) => [
+    detailed(
+      joined([eventName(delivery.type)[0], delivery.battery_id]),
+      moment(delivery.created_at),
+    ),
+    [
+      detailed(badge(...OUTCOMES[status]), joined([counted(attempts, "attempt"), error])),
+      next && h("small", {}, `Next try ${moment(next)}`),
+    ],
   ]);
   openDialog({
     title: "Recent deliveries",

@@ -1,30 +1,48 @@
-// One battery in the fleet's table.
+// The columns of the fleet's table. One that no battery on show has a figure for is left out.
 
-import { endOfLife, lifeLeft, service } from "../cells.js";
+import { endOfLife, lifeLeft, routeHolds, service } from "../cells.js";
 import { h } from "../dom.js";
-import { NONE, joined, percent } from "../format.js";
-import { badge, batteryName } from "../parts.js";
+import { NONE, day, distance, joined, percent, range, unitRange } from "../format.js";
+import { badge, batteryName, detailed } from "../parts.js";
 import { statusBadge, warningName } from "../verdicts.js";
 
-export const HEADERS = ["Battery", "Health", "In service", "Life left", "End of life", "Status"];
-
-export function batteryRow(battery, namesFleet) {
-  const { id, fleet, labels, soh } = battery;
-  const pairs = Object.entries(labels).map(([name, value]) => `${name}: ${value}`);
-  const about = joined([namesFleet && fleet, ...pairs]);
+/** Pairs of a heading and what fills its cell. `query` is the list's. */
+export function columnsFor(batteries, query) {
+  const any = (name) => batteries.some((battery) => battery[name]);
+  const later = query.on && day(query.on);
+  const usual = !query.route_km && !later;
+  const routed = any("route_forecast");
   return [
-    [batteryName(id), h("small.clipped", { title: about }, about)],
-    soh ? health(battery) : NONE,
-    service(battery),
-    lifeLeft(battery),
-    endOfLife(battery),
-    h("div.row.tight", {}, badges(battery)),
+    ["Battery", (battery) => name(battery, !query.fleet)],
+    ["Health", health],
+    usual && ["In service", service],
+    usual && ["Life left", lifeLeft],
+    usual && ["End of life", endOfLife],
+    !usual && routed && ["Can do it today", ({ route_forecast: route }) => can(route?.holds_today)],
+    later && routed && [`Can on ${later}`, ({ route_holds: holds }) => can(holds)],
+    later && [`Health on ${later}`, ({ on }) => onDate(on)],
+    (routed || !usual) && ["Route holds until", route],
+    usual && any("term_end") && ["At lease end", atTermEnd],
+    ["Status", (battery) => h("div.row.tight", {}, badges(battery))],
+  ].filter(Boolean);
+}
+
+/** The labels that a search found stand alone, and are never cut short. */
+function name({ id, fleet, labels, matched_labels: matched }, namesFleet) {
+  const label = (each) => `${each}: ${labels[each]}`;
+  const rest = Object.keys(labels).filter((each) => !matched.includes(each));
+  const about = joined([namesFleet && fleet, ...rest.map(label)]);
+  return [
+    batteryName(id),
+    matched.map((each) => h("small", {}, h("mark", {}, label(each)))),
+    h("small.clipped", { title: about }, about),
   ];
 }
 
 /** The bar is the share left of the way from new to the threshold. */
-function health({ soh: { estimate }, eol_soh: threshold }) {
-  const left = (estimate - threshold) / (1 - threshold);
+function health({ soh, eol_soh: threshold, range_km: km }) {
+  if (!soh) return NONE;
+  const left = (soh.estimate - threshold) / (1 - threshold);
   const bar = h("meter", {
     value: Math.max(left, 0.04),
     low: 0.1,
@@ -32,7 +50,31 @@ function health({ soh: { estimate }, eol_soh: threshold }) {
     optimum: 1,
     "aria-hidden": "true",
   });
-  return [percent(estimate), bar];
+  return [percent(soh.estimate), bar, km && h("small", {}, `${distance(km.estimate)} range`)];
+}
+
+function can(holds) {
+  return holds === true ? badge("Yes", "good") : holds === false ? badge("No", "bad") : NONE;
+}
+
+function route({ route_forecast: forecast, rated_range_km: rated }) {
+  if (forecast) return detailed(...routeHolds(forecast));
+  return detailed(NONE, !rated && "no range when new");
+}
+
+function onDate(on) {
+  if (!on?.soh) return NONE;
+  const { soh, range_km: km } = on;
+  return [
+    detailed(percent(soh.estimate), range(soh, percent)),
+    km && h("small", {}, `${distance(km.estimate)} (${unitRange(km, distance)})`),
+  ];
+}
+
+function atTermEnd({ term_end: end, at_term_end: then }) {
+  if (!end) return NONE;
+  const figures = then?.soh && [percent(then.soh.estimate), then.range_km && distance(then.range_km.estimate)];
+  return detailed(figures ? joined(figures) : NONE, day(end));
 }
 
 function badges({ status, warnings, stale, error, computed_at: computed, fast_fading: fast }) {

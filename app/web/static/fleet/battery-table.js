@@ -1,18 +1,21 @@
 // The searchable list of batteries, the most urgent first.
 
+import { csvButton } from "../actions.js";
 import { RANGES } from "../cells.js";
 import { h } from "../dom.js";
 import { remember } from "../links.js";
 import { pagedList } from "../paging.js";
 import { aside, card, select, table } from "../parts.js";
 import { STATUSES, WARNINGS, choices } from "../verdicts.js";
-import { HEADERS, batteryRow } from "./battery-row.js";
+import { columnsFor } from "./battery-row.js";
+import { routeTrial, triedRoute } from "./route-trial.js";
 
 const FIRST_PAGE = 12;
 const TYPING_PAUSE_MS = 250;
 const ORDERS = [
   ["urgency", "Most urgent first"],
   ["eol_date", "Earliest date first"],
+  ["route_holds_until", "Route lost first"],
   ["soh", "Lowest health first"],
   ["-soh", "Highest health first"],
   ["-rul", "Longest life first"],
@@ -39,10 +42,14 @@ export async function batteryTable(query, pageSignal, onShown) {
   const filters = () =>
     Object.fromEntries(Object.entries(controls).map(([name, { value }]) => [name, value.trim()]));
 
-  function draw(shown) {
+  const asked = () => ({ fleet: query.fleet, ...filters(), ...triedRoute() });
+
+  function draw(shown, answered) {
     onShown(shown);
-    const rows = shown.map((battery) => batteryRow(battery, !query.fleet));
-    return [h("div.batteries", {}, table("Batteries", HEADERS, rows)), aside(RANGES)];
+    const columns = columnsFor(shown, answered);
+    const headers = columns.map(([header]) => header);
+    const rows = shown.map((battery) => columns.map(([, cell]) => cell(battery)));
+    return [h("div.batteries", {}, table("Batteries", headers, rows)), aside(RANGES)];
   }
 
   const empty = "No battery matches.";
@@ -50,10 +57,12 @@ export async function batteryTable(query, pageSignal, onShown) {
 
   function restart(delay) {
     remember(filters());
-    pages.restart({ fleet: query.fleet, ...filters() }, delay);
+    pages.restart(asked(), delay);
   }
 
-  await pages.restart({ fleet: query.fleet, ...filters() });
+  await pages.restart(asked());
   const search = h("div.row.filters", { role: "search" }, Object.values(controls));
-  return { element: card("Batteries", search, pages.element), refresh: pages.refresh };
+  const csv = csvButton("Export as CSV", "v1/batteries", asked, "batteries");
+  const tools = h("div.page-head.top", {}, routeTrial(() => restart()), csv);
+  return { element: card("Batteries", search, tools, pages.element), refresh: pages.refresh };
 }

@@ -43,7 +43,7 @@ export function fastFaders({ fast_faders: faders, fast_fading: fading }) {
     ),
   ]);
   return [
-    table("Fast faders", ["Battery", "Health", "Recent loss"], rows),
+    table("Fast faders", ["Battery", "Health", "Loss in the later half of its life"], rows),
     fading > rows.length && aside(`These are the worst of ${whole(fading)}.`),
   ];
 }

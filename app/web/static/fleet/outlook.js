@@ -5,9 +5,6 @@ import { batteries, counted, cycles, day, number, range, whole } from "../format
 import { aside, folded, select, table } from "../parts.js";
 import { isAnalyst } from "../preferences.js";
 
-const DAYS_A_MONTH = 30.44;
-const MILLISECONDS_A_DAY = 86_400_000;
-
 export const SPANS = {
   "1y": { text: "Next year", query: { unit: "months", periods: 12, period_length: 1 } },
   "3y": { text: "Next 3 years", query: { unit: "months", periods: 12, period_length: 3 } },
@@ -25,11 +22,8 @@ export function spanControl(span, unit, change) {
 }
 
 /** How far the periods go, in words. */
-export function reach({ unit, periods }) {
-  if (unit === "cycles") return cycles(periods.at(-1).end_cycles);
-  const days =
-    (new Date(periods.at(-1).end_date) - new Date(periods[0].start_date)) / MILLISECONDS_A_DAY;
-  const months = Math.round(days / DAYS_A_MONTH);
+export function reach({ months, periods }) {
+  if (!months) return cycles(periods.at(-1).end_cycles);
   return months > 12 ? counted(months / 12, "year") : counted(months, "month");
 }
 

@@ -23,7 +23,7 @@ export async function fleetPage(query, pageSignal) {
     get(fleet ? fleetPath(fleet) : "v1/summary", SPANS[span]?.query, signal);
   const backlog = await readBacklog(pageSignal);
   const [first, fleets] = await Promise.all([summarise(pageSignal), listFleets(pageSignal)]);
-  if (!first.batteries) return welcome();
+  if (!first.batteries) return welcome(fleet, fleetChooser(fleets, fleet));
 
   const [simulated, top, spread, ahead, faders] = Array.from({ length: 5 }, () => h("div.stack"));
   const load = loader(ahead, pageSignal);
@@ -35,7 +35,14 @@ export async function fleetPage(query, pageSignal) {
     return outlook(summary.replacements);
   }
 
-  const redraw = () => load(async (signal) => draw(await summarise(signal)));
+  const redraw = () =>
+    load((signal) =>
+      summarise(signal).then(draw, (error) => {
+        // The last span's counts must not pass for this one's.
+        if (!signal.aborted) fill(top);
+        throw error;
+      }),
+    );
 
   function changeSpan(chosen) {
     span = chosen;

@@ -1,20 +1,19 @@
 // The packs behind a plan, the first to end first.
 
 import { csvButton } from "../actions.js";
-import { fleetPath } from "../api.js";
 import { RANGES, endOfLife, lifeLeft, named, service } from "../cells.js";
 import { h } from "../dom.js";
-import { NONE, chance, month, percent } from "../format.js";
+import { NONE, chance, joined, month, monthAhead, percent } from "../format.js";
 import { remember } from "../links.js";
 import { pagedList } from "../paging.js";
 import { aside, card, detailed, table } from "../parts.js";
+import { futureDuty } from "../trial.js";
 
 const FIRST_PAGE = 25;
 const TYPING_PAUSE_MS = 250;
 
 /** `show(day)` lists those that are due by then, or all of them. */
-export function dueList(fleet, dated, signal) {
-  const path = `${fleetPath(fleet)}/plan/batteries`;
+export function dueList(path, dated, signal) {
   const empty = "No pack is expected to be due by then.";
   const pages = pagedList({ path, firstPage: FIRST_PAGE, draw, empty }, signal);
   const day = h("input", {
@@ -33,7 +32,7 @@ export function dueList(fleet, dated, signal) {
     "div.row",
     {},
     dated && h("label.row", {}, "Due by", day),
-    csvButton("List as CSV", path, asked, `${fleet}-due`),
+    csvButton("List as CSV", path, asked, "due"),
   );
   return {
     element: card("Which packs", controls, pages.element),
@@ -50,16 +49,17 @@ function draw(packs, { due_by: by }) {
     named(pack.battery_id, pack.warnings.includes("silent")),
     pack.soh ? percent(pack.soh.estimate) : NONE,
     service(pack),
-    endOfLife(pack),
+    [endOfLife(pack), pack.handed_back && h("small", {}, `handed back ${month(pack.term_end)}`)],
     by ? dueness(pack) : lifeLeft(pack),
     cover(pack),
   ]);
   const when = ["End of life", by ? "Chance by then" : "Life left"];
   return [
-    table("Packs due", ["Battery", "Health", "In service", ...when, "Chance of a claim"], rows),
+    table("Packs due", ["Battery", "Health", "In service", ...when, "Warranty pays"], rows),
     aside(
       RANGES,
       by && " These are more likely than not to be due. The plan also counts the others' chances.",
+      futureDuty() && " This list is for the present use.",
     ),
   ];
 }
@@ -67,8 +67,18 @@ function draw(packs, { due_by: by }) {
 const dueness = (pack) =>
   pack.status === "end_of_life" ? "Due now" : chance(pack.probability_due);
 
-function cover({ probability_covered: covered, cover_ends_on: end }) {
-  if (covered === null) return NONE;
-  if (end && new Date(end) <= new Date()) return detailed("None", `cover ended ${month(end)}`);
-  return detailed(chance(covered), end && `cover ends ${month(end)}`);
+/** The chance that it can be claimed on the day that it is replaced. */
+function cover(pack) {
+  const { probability_covered: covered, probability_covered_if_kept: ifKept } = pack;
+  const { in_cover: inCover, cover_ends_on: end } = pack;
+  const notes = (...said) => joined([...said, pack.own_terms && "own terms"]);
+  if (inCover === false && !covered) return detailed("No", notes(end && `cover ended ${month(end)}`));
+  if (covered === null) return detailed("Unknown", notes(inCover === null && "see Warranty"));
+  return detailed(
+    chance(covered),
+    notes(
+      ifKept >= 0.01 && `a further ${chance(ifKept)} if kept on`,
+      inCover ? end && `cover ends ${monthAhead(end)}` : "cover has most likely ended",
+    ),
+  );
 }

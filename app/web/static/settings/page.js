@@ -1,22 +1,22 @@
 // Sets a fleet up once: what its batteries inherit, its warranty, its pack cost and its alerts.
 
-import { access, may, needs } from "../access.js";
+import { may, needs } from "../access.js";
 import { actionForm, announce, openDialog } from "../actions.js";
-import { fleetPath, get, write } from "../api.js";
+import { Problem, fleetPath, get, write } from "../api.js";
 import { h } from "../dom.js";
 import { oneFleet } from "../fleet/fleet-chooser.js";
 import { edits, elements, numberInput, percentInput, textInput } from "../inputs.js";
 import { fleetLink } from "../links.js";
 import { aside, button, card, folded } from "../parts.js";
-import { methodInput, packInputs, warrantyInput } from "./shared.js";
+import { labelOf } from "../words.js";
+import { dutyInput, methodInput, packInputs, rangeInputs, warrantyInput } from "./shared.js";
 
 export async function settingsPage(query, signal) {
-  const { fleet, head } = await oneFleet("Settings", query, signal);
-  const unconfined = may("admin") && !access.fleet && !access.battery_id;
+  const { fleet, head } = await oneFleet("Settings", "read_whole_fleets", query, signal);
   return [
     head,
     fleet && (await settingsForm(fleet, signal)),
-    unconfined && h("div.row", {}, button("button.quiet", "Set up a new fleet", newFleet)),
+    may("move_batteries") && h("div.row", {}, button("button.quiet", "Set up a new fleet", newFleet)),
   ];
 }
 
@@ -27,24 +27,29 @@ async function settingsForm(fleet, signal) {
     get("v1/methods", {}, signal),
   ]);
   const pack = packInputs(settings.defaults);
+  const range = rangeInputs(settings.defaults);
+  const duty = dutyInput(settings.defaults.duty);
   const method = methodInput(methods, settings.defaults.method);
   const warranty = warrantyInput(settings.warranty, "Cover ends at the first limit reached.");
   const cost = {
-    pack_cost: numberInput("Cost of one pack", settings.pack_cost),
-    currency: textInput("Currency", settings.currency, { placeholder: "EUR" }),
+    pack_cost: numberInput(labelOf("pack_cost"), settings.pack_cost),
+    currency: textInput(labelOf("currency"), settings.currency, { placeholder: "EUR" }),
   };
   const thresholds = thresholdInputs(settings.thresholds);
 
   async function save() {
-    const changes = { defaults: edits({ ...pack, method }), thresholds: edits(thresholds) };
-    await write("PATCH", path, { ...changes, ...edits({ warranty, ...cost }) });
+    await write("PATCH", path, {
+      defaults: edits({ ...pack, ...range, duty, method }),
+      thresholds: edits(thresholds),
+      ...edits({ warranty, ...cost }),
+    });
     announce("Settings saved. The fleet's forecasts follow in the background.");
   }
 
   const fields = (inputs) => h("div.fields", {}, elements(inputs));
   const cards = h(
     "fieldset.columns",
-    { disabled: !may("admin"), "aria-label": "Fleet settings" },
+    { disabled: !may("change_fleets"), "aria-label": "Fleet settings" },
     card(
       "Its batteries",
       null,
@@ -52,21 +57,30 @@ async function settingsForm(fleet, signal) {
       elements(pack),
       folded("For analysts", method.element),
     ),
-    card("Warranty", null, warranty.element),
-    card("Replacement cost", null, aside("The plan is priced with it."), fields(cost)),
+    card("Range, route and lease", null, elements(range)),
+    card(
+      "Warranty and cost",
+      null,
+      warranty.element,
+      fields(cost),
+      aside("The plan is priced with it."),
+    ),
+    card("Use", null, duty.element),
     card("When to raise an event", null, fields(thresholds)),
   );
-  if (!may("admin")) return [needs("admin", "Changing these"), cards];
+  if (!may("change_fleets")) return [needs("admin", "Changing these"), cards];
   return actionForm(cards, h("button.primary", {}, "Save settings"), save);
 }
 
 function thresholdInputs(now) {
+  const counting = (name, unit, limits) => numberInput(`${labelOf(name)}, ${unit}`, now[name], limits);
+  const share = (name, limits) => percentInput(labelOf(name), now[name], limits);
   return {
-    due_soon_days: numberInput("Replacement due within, days", now.due_soon_days),
-    silent_days: numberInput("Nothing heard for, days", now.silent_days),
-    fading_fast_ratio: numberInput("Fading faster than its fleet, times", now.fading_fast_ratio),
-    sudden_drop_soh: percentInput("Sudden drop in health", now.sudden_drop_soh, { min: 0 }),
-    warranty_risk_probability: percentInput("Chance of a claim", now.warranty_risk_probability),
+    due_soon_days: counting("due_soon_days", "days", { max: 3_650 }),
+    silent_days: counting("silent_days", "days", { max: 3_650 }),
+    fading_fast_ratio: counting("fading_fast_ratio", "times", { min: 1.5, max: 100 }),
+    sudden_drop_soh: share("sudden_drop_soh", { min: 0.1 }),
+    warranty_risk_probability: share("warranty_risk_probability"),
   };
 }
 
@@ -80,8 +94,10 @@ function newFleet() {
     content: name.element,
     verb: "Continue",
     async act() {
-      await write("PATCH", `${fleetPath(name.read())}/settings`, {});
-      location.assign(fleetLink(name.read(), "settings"));
+      const fleet = name.read()?.trim();
+      if (!fleet) throw new Problem({ detail: "Give the fleet a name." });
+      await write("PATCH", `${fleetPath(fleet)}/settings`, {});
+      location.assign(fleetLink(fleet, "settings"));
     },
   });
 }
