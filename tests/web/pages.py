@@ -112,3 +112,27 @@ def assert_fits_a_phone(page):
 
 def assert_no_markup_got_in(page):
     assert page.locator(":is(main, dialog, footer) img").count() == 0
+
+
+def cells(page, label):
+    """A table as {first line of a row: {heading: the lines of its cell}}."""
+    rows(page, label).first.wait_for()
+    settled(page)
+    table = rows(page, label).evaluate_all(
+        "rows => rows.map(row => [...row.cells].map(c => [c.dataset.heading, c.innerText]))"
+    )
+    lined = [{heading: text.strip().splitlines() for heading, text in row} for row in table]
+    return {next(iter(row.values()))[0]: row for row in lined}
+
+
+def saved_file(page, button):
+    """Its name and its rows."""
+    with page.expect_download() as saved:
+        press(page, button)
+    text = saved.value.path().read_text("utf-8-sig")
+    return saved.value.suggested_filename, list(csv.DictReader(text.splitlines()))
+
+
+def fail(page, pattern):
+    """Answers those requests as a proxy does when the service is down."""
+    page.route(pattern, lambda route: route.fulfill(status=503, body="down"))
