@@ -103,6 +103,7 @@ def fleets(database: Database, access: Access, query: FleetsQuery) -> FleetPage:
         stale, found = aggregates.stale_by_fleet(connection, scope), set(by_fleet)
         if not access.reach.labels:
             among = access.reach.fleets
+            found.update(name for name in among if name > after)
             found.update(aggregates.fleets_with_settings(connection, among, after, query.limit + 1))
     names = sorted(found)[: query.limit]
     return FleetPage(
@@ -126,13 +127,13 @@ def fleet_tallies(connection: Connection, access: Access, fleet: str) -> list[Ta
 
 
 def tallies_of(connection: Connection, access: Access, scope: Scope) -> list[Tally]:
-    """Refuses a fleet that the key may not see, or that has neither settings nor a battery."""
+    """Refuses a fleet that the key may not see, or that no setting, battery or key names."""
     if (fleet := scope.fleet) is not None:
         access.require_part_of(fleet)
     if (tallies := aggregates.by_band(connection, scope)) or fleet is None:
         return tallies
     has_settings = fleet_settings.find(connection, fleet) is not fleet_settings.UNSET
-    if has_settings and access.sees_all_of(fleet):
+    if (has_settings or fleet in access.reach.fleets) and access.sees_all_of(fleet):
         return []
     if scope.labels and aggregates.by_band(connection, scope._replace(labels=())):
         return []
