@@ -13,11 +13,13 @@ from app.api.service import BatteryId, CanAdminister, CanRead, Running
 from app.services.batteries import export, read, write
 from app.services.batteries.query import BatteryQuery
 from app.services.batteries.read import BatteryPage, BatteryView
+from app.services.core.errors import Busy
 from app.services.core.fields import Parameters
 from app.services.settings.battery import BatteryChanges, BatterySettings, OwnSettings
 
 router = APIRouter(tags=["Batteries"])
 
+_BUSY_SECONDS = 0.5
 _SETTINGS = {
     "A van in a fleet": {"rated_capacity_kwh": 75, "fleet": "vans", "labels": {"depot": "north"}},
     "No cycle counter": {"rated_capacity_kwh": 75, "cycle_source": "odometer", "km_per_cycle": 300},
@@ -102,12 +104,16 @@ async def list_batteries(
         contents = await service.compute_slowly(export.contents, access, query, limit)
         loop = asyncio.get_running_loop()
 
-        def make(part: export.Part) -> bytes:
-            """Called from the thread that streams the reply, which leaves the work to a process."""
-            work = service.compute(export.as_csv, access, query, part)
-            return asyncio.run_coroutine_threadsafe(work, loop).result()
+        async def made(part: export.Part) -> bytes:
+            while True:
+                try:
+                    return await service.compute_slowly(export.as_csv, access, query, part)
+                except Busy:  # too late for a refusal, so it waits its turn
+                    await asyncio.sleep(_BUSY_SECONDS)
 
-        return csv_reply(map(make, contents.parts()), contents.name)
+        # The thread that streams the reply only waits, and a process does the work.
+        parts = (asyncio.run_coroutine_threadsafe(made(p), loop).result() for p in contents.parts())
+        return csv_reply(parts, contents.name)
     if query.tried_route:
         return json_reply(await service.compute_slowly(read.page, access, query))
     return json_reply(await run_in_threadpool(read.page, service.database, access, query))
