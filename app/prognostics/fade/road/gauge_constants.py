@@ -38,8 +38,8 @@ class Traits(NamedTuple):
 TRAITS = {
     "bms": Traits(0.01, 0.3, 0.05, 1.0),
     "test": Traits(0.003, 0.02, 0.0005, 0.0, 0.01),
-    "range": Traits(0.01, 0.1, 0.05, 1.0),
-    "charges": Traits(0.005, 0.03, 0.02, 0.5),
+    "range": Traits(0.01, 0.05, 0.05, 1.0),
+    "charges": Traits(0.005, 0.03, 0.02, 0.3),
 }
 BMS_MEAN = 1.0, 0.75
 """The scale and share of a BMS that is not exact: more of them flatter than alarm."""
