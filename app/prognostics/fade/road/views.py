@@ -19,8 +19,8 @@ _FREE_VARIANCE = 4.0
 _NAMES = {"bms": "the BMS", "test": "tests", "range": "the displayed range", "charges": "charges"}
 _UNCHECKED = ForecastWarning(
     "unchecked_gauge",
-    "Nothing checks its BMS, so this is a forecast of what the BMS will show. A capacity test or "
-    "its charges would tell whether that is its true health.",
+    "Its BMS is unchecked, so the forecast mainly follows what the BMS will show. A capacity test "
+    "or its charges would tell whether that is its true health.",
 )
 
 
