@@ -15,8 +15,9 @@ from app.importing.vocabulary import squash
 _NO_VEHICLE = re.compile(
     "location|address|place|site|station|city|country|(?<!vehicle)(?<!car)type|state|status|mode$|currency|tariff"
     "|network|provider|operator|note|comment|remark|^units?$|version|session|transaction|geofence"
+    "|gear|shift|charging|plug|ignition"
 )
-_YES_AND_NO = {"true", "false", "yes", "no"}
+_YES_AND_NO = {"true", "false", "yes", "no", "on", "off"}
 
 
 def require_clear_keys(table: Table, layout: Layout, options: ReadOptions) -> None:
