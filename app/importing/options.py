@@ -131,6 +131,9 @@ class ReadOptions(BaseModel):
         default=None,
         description="Where charges' or samples' energy was measured; the `plug` counts losses too.",
     )
+    charger: Literal["ac", "dc"] | None = Field(
+        default=None, description="The kind of charger, for the charges or samples that state none."
+    )
     date: _Text | None = Field(
         default=None, description="The day of a drive log that states none, such as 2026-01-31."
     )

@@ -121,10 +121,11 @@ def ocpp201(moment, soc, kwh, number):
 
 
 @pytest.mark.parametrize("version", [ocpp16, ocpp201])
-def test_ocpp_meters_at_the_plug(read, version):
+def test_ocpp_meters_at_a_dc_plug(read, version):
     messages = [version(*sample, n // 9) for n, sample in enumerate(SAMPLES)]
     samples = read(json.dumps(messages))["b"]
-    assert (plain(samples), samples[0]["meter"]) == (SAMPLES, "plug")
+    assert (plain(samples), samples[0]["meter"], samples[0]["charger"]) == (SAMPLES, "plug", "dc")
+    assert read(json.dumps(messages), charger="ac")["b"][0]["charger"] == "ac"
 
 
 def test_a_transactions_tag_names_its_vehicle(read):

@@ -78,7 +78,7 @@ def read_charging(
 ) -> Sheet:
     signals = {role: _required(table, role, kind) for role in SOC_FIELDS[kind]}
     signals |= _amounts(table, kind, options)
-    for role in ("meter", "charger", "estimated") if kind == "charges" else ("meter",):
+    for role in ("meter", "charger", "estimated") if kind == "charges" else ("meter", "charger"):
         if column := signal_column(table, role):
             signals[role] = column
     if is_export(table) and "excluded" in table.names:

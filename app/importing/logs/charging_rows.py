@@ -97,6 +97,9 @@ class ChargingReader(ColumnReader):
         self._drop(others[needed[0]], np.asarray(lacking), "a possible amount")
         readings.values = socs | amounts
         readings.extras = {role: self._words(others[role]) for role in _WORDS if role in others}
+        if charger := self._options.charger:
+            stated = readings.extras.get("charger") or [None] * len(self._rows)
+            readings.extras["charger"] = [own or charger for own in stated]
         if list(amounts) == ["energy_added_kwh"] and not is_export(self._table):
             self._require_counter(readings)
         self._read_conditions(readings)

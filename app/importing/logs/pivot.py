@@ -15,7 +15,7 @@ from app.importing.dates import dated_seconds, with_clocks
 from app.importing.errors import FileRefused, listed, question, require_at_most
 from app.importing.logs.aligning import SILENCE_SECONDS, aligned, by_stream
 from app.importing.logs.clock import elapsed_column, read_seconds, time_column
-from app.importing.logs.signal_names import OCPP_DEFAULT, signal_named
+from app.importing.logs.signal_names import OCPP_DEFAULT, is_ocpp, signal_named
 from app.importing.logs.tracks import FLOWS, Roles, Track, by_vehicle, track_of
 from app.importing.numbers import is_missing, is_number, notation_of, read_numbers
 from app.importing.options import NONE, ReadOptions
@@ -203,6 +203,9 @@ def _joined(
 
     used = {track.name for own in vehicles.values() for each in own.values() for track in each}
     unread = [*frame.unread, *(t.name for t in events.tracks.values() if t.name not in used)]
+    presets = {} if owners or by_device else {"battery_column": NONE}
+    if any(map(is_ocpp, used)):
+        presets["charger"] = "dc"  # Only a DC charger is told the SOC.
     head = list(islice(remaining := rows(), HEAD_ROWS))
     return replace(
         frame,
@@ -211,7 +214,7 @@ def _joined(
         rows=chain(head, remaining),
         roles=roles,
         unread=unread[: limits.MAX_COLUMNS],
-        presets={"battery_column": NONE} if not (owners or by_device) else {},
+        presets=presets,
     )
 
 

@@ -35,6 +35,10 @@ class Signal(NamedTuple):
     device: str = ""
 
 
+def is_ocpp(name: str) -> bool:
+    return ".Active.Import" in name
+
+
 def signal_named(name: str) -> Signal | None:
     if meaning := _STANDARD.get(squash(name)):
         return Signal(meaning)
