@@ -1,6 +1,7 @@
 """The rows of a file of charges or samples, in the units of the API's fields."""
 
 import math
+import re
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -36,11 +37,7 @@ SOC_FIELDS: dict[Kind, dict[str, str]] = {
     "charges": {"soc_start": "soc_start_percent", "soc_end": "soc_end_percent"},
     "samples": {"soc": "soc_percent"},
 }
-_WORDS = {
-    "meter": {"pack": "pack", "plug": "plug"},
-    # A column such as `Supercharger` says only when it was DC.
-    "charger": {"ac": "ac", "dc": "dc", "true": "dc"},
-}
+_WORDS = {"meter": {"pack": "pack", "plug": "plug"}, "charger": {"ac": "ac", "dc": "dc"}}
 _LARGEST_LIKELY_KWH = _LARGEST_LIKELY_KW = 1_000
 _HELD_SECONDS = 60
 # No charge holds this many times the capacity that its battery's charges imply.
@@ -189,6 +186,8 @@ class ChargingReader(ColumnReader):
 
     def _words(self, column: Column) -> list[object]:
         allowed = _WORDS[column.meaning.role]
+        if re.search("super|fast", column.name, re.IGNORECASE):
+            allowed = {"true": "dc"}  # Another maker's DC charger is no Supercharger either.
         texts = (text_of(cell).lower() for cell in self._cells[column.index])
         words: list[object] = list(map(allowed.get, texts))
         if any(words):
