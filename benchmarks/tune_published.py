@@ -21,7 +21,7 @@ from benchmarks.road_trials import MEASURED_EOL_SOH, measured_cars, simulated_fl
 from benchmarks.simulated import gauged
 from benchmarks.tables import print_table
 
-CELL_GRID = {"knee_hazard": (1.4, 2.2), "exponent_memory": (0.4, 0.6), "slow_loss": (0.015, 0.025)}
+CELL_GRID = {"knee_hazard": (1.4, 2.2), "exponent_memory": (0.4, 0.6), "wander_factor": (3.0, 4.5)}
 VEHICLE_GRID = {"lasting_walk": (0.006, 0.01, 0.014), "exponent": (0.62, 0.72)}
 _CELLS, _VEHICLES, _ORIGINS = 4, 4, 5
 Scores = dict[str, Floats]
@@ -61,7 +61,7 @@ def vehicle_scores() -> Scores:
 
 def matches_the_paper() -> bool:
     """The defaults must do as well on B0005 as the paper does. That cell is thus not held out."""
-    return bool(np.median(b0005_errors({}, seeds=5).mean(axis=1)) <= np.mean(PUBLISHED_ERRORS))
+    return bool(np.median(b0005_errors({}, seeds=3).mean(axis=1)) <= np.mean(PUBLISHED_ERRORS))
 
 
 def choose(

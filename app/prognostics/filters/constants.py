@@ -18,7 +18,7 @@ class FilterConstants:
     """What one adds to the exponent, on average."""
     slow_loss: float = 0.02
     """The fade rate times the age at which knees are half as frequent."""
-    wander_factor: float = 8.0
+    wander_factor: float = 4.5
     """On the variance of recoveries, which are rare and skewed, to make it a random walk's."""
     wander_share: float = 0.1
     """SOH also strays from its curve by this share of the loss so far."""

@@ -28,8 +28,6 @@ from app.prognostics.results.quantiles import SohQuantiles
 OptionsT = TypeVar("OptionsT", bound=FilterOptions)
 LEVEL = np.ones(1)
 """The loadings of a cell's one error: what its true SOH has wandered from the curve."""
-STEPS_A_DOUBLING = 128
-"""From twice so many readings on, a period holds several, so that a long life stays cheap."""
 FIRST_TIME = 10.0
 """A cell's clock at its first reading. Log age then starts slowly, wherever the counter stood."""
 _UNKNOWN_SOH_SD = 0.1
@@ -102,6 +100,8 @@ class SequentialMethod(FilterMethod[OptionsT]):
     """A cell's filter takes a step for each period, which is one reading until there are many."""
 
     restarts = True
+    steps_a_doubling = 64
+    """From twice so many readings on, a period holds several, so that a long life stays cheap."""
 
     def __init__(self, options: MethodOptions, seed: int) -> None:
         super().__init__(options, seed)
@@ -118,9 +118,9 @@ class SequentialMethod(FilterMethod[OptionsT]):
         if history.count == 1:
             self._first_age = reading.cycle
         self._period.append(reading)
-        if not is_milestone(history.count, STEPS_A_DOUBLING):
+        if not is_milestone(history.count, self.steps_a_doubling):
             return
-        if not (is_milestone(history.count, 8) and self._learn_wander(history)):
+        if not (is_milestone(history.count, 4) and self._learn_wander(history)):
             self._filter.update(self._observation(history))
         self._note_hours(reading.hours)
         self._period = []

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
+from numpy.random import PCG64, Generator
 
 from app.prognostics.arrays import Floats, State, random_stream
 from app.prognostics.filters.state_space import FadeModel, Observation, Step
@@ -47,6 +47,8 @@ class ParticleFilter(ABC):
 
     def __init__(self, model: FadeModel, count: int, seed: int) -> None:
         self.model, self._count, self._seed = model, count, seed
+        self._bits = PCG64(seed % 2**64)
+        self._first_bits, self._rng = self._bits.state, Generator(self._bits)
         self.particles = Cloud.uniform(np.zeros((1, model.size)))
         self.covariance = np.zeros((0, 0))
         """Of the errors z, given any one particle."""
@@ -57,7 +59,7 @@ class ParticleFilter(ABC):
         """The particles, moved to the reading and weighed by it."""
 
     def update(self, observation: Observation) -> Innovation:
-        rng, size = random_stream(self._seed, self.updates), self.model.size
+        rng, size = self._stream(), self.model.size
         if not self.updates:
             self._start(observation, rng)
         loadings, decay, states = observation.loadings, observation.decay, self.particles.states
@@ -85,6 +87,12 @@ class ParticleFilter(ABC):
         self.covariance = covariance - step.variance * gain[:, None] * gain
         self.updates, self.time = self.updates + 1, observation.span.end
         return innovation
+
+    def _stream(self) -> Generator:
+        """This step's own stretch of random numbers. Seeding anew would cost a tenth of a step."""
+        self._bits.state = self._first_bits
+        self._bits.advance(self.updates << 64)
+        return self._rng
 
     def _start(self, first: Observation, rng: Generator) -> None:
         errors = np.zeros((self._count, len(first.loadings)))

@@ -86,7 +86,10 @@ class FadeModel(ABC):
         """Each particle in the terms that an engineer knows."""
 
     def propagate(self, states: Floats, span: Span, walk: Floats, rng: Generator) -> Floats:
-        noisy = self.jumped(states, span, rng) + walk * rng.standard_normal(states.shape)
+        noisy = self.jumped(states, span, rng).copy()
+        for column, deviation in enumerate(walk.tolist()):
+            if deviation:
+                noisy[:, column] += rng.normal(0, deviation, len(noisy))
         return self.moved(noisy, span)
 
     def simulate(self, states: Floats, times: Floats, rng: Generator) -> Floats:
@@ -126,7 +129,9 @@ class Step:
 
     def expected(self, states: Floats) -> Floats:
         size = self.model.size
-        return self.model.soh(states[..., :size]) + states[..., size:] @ self.observation.loadings
+        return self.model.soh(states[..., :size]) + states[..., size:].dot(
+            self.observation.loadings
+        )
 
     def log_likelihood(self, states: Floats) -> Floats:
         """With heavy tails it is Student's t, so that a stray reading does no harm."""

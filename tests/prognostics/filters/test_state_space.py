@@ -296,13 +296,13 @@ def test_measures_of_a_history():
 
 @pytest.mark.parametrize("method", ["ai-pf", "upf-pso-svr"])
 def test_a_cells_period_is_one_reading_and_then_several(method):
-    readings = life(lambda k: 1 - 3e-4 * k, 260)
+    readings = life(lambda k: 1 - 3e-4 * k, 132)
     options = {"particles": 20} | ({} if method == "ai-pf" else {"swarm_rounds": 0})
-    tracker, steps = tracked(method, readings[:254], **options), []
-    for count in range(255, 261):
+    tracker, steps = tracked(method, readings[:126], **options), []
+    for count in range(127, 133):
         tracker.extend(readings[count - 1 : count])
         steps.append(tracker.filter_state().updates)
-    assert steps == [255, 256, 257, 257, 258, 258]
+    assert steps == [127, 128, 129, 129, 130, 130]
 
 
 @pytest.mark.parametrize("method", ["ai-pf", "basis-pf", "upf-pso-svr"])

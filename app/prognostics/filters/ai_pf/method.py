@@ -59,7 +59,6 @@ class AiPf(SequentialMethod[AiPfOptions]):
         "eta": 0.997,
         "one_sided_mutation": True,
         "keep_moments": False,
-        "heavy_tails": False,
         "restarts": False,
         "monotone": False,
         "process_noise": 0.002,
@@ -70,6 +69,8 @@ class AiPf(SequentialMethod[AiPfOptions]):
     def __init__(self, options: MethodOptions, seed: int) -> None:
         super().__init__(options, seed)
         self.restarts = self.options.restarts and not self.options.process_noise
+        if self.options.eta is not None:
+            self.steps_a_doubling = 2**30  # Equation 14 steps from each reading to the next.
 
     def cell_filter(self) -> ParticleFilter:
         options = self.options

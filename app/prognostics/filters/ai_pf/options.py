@@ -43,7 +43,9 @@ class AiPfOptions(FilterOptions):
         None, ge=1e-4, le=0.5, description="Standard deviation of a reading. Learned if unset."
     )
     heavy_tails: bool = Field(
-        True, description="Weigh particles by Student's t. False takes the normal distribution."
+        False,
+        description="Weigh particles by Student's t, and not by the normal distribution. That "
+        "discounts recoveries after rests, and so overstates the fade rate.",
     )
     lull: float = retired(0.6, ge=0, le=1)
     momentum: float = retired(1.0, ge=0, le=2)
