@@ -30,10 +30,10 @@ from app.prognostics.inputs.charging.capacity import (
     usual_capacity,
 )
 from app.prognostics.inputs.charging.regression import effects_of, fit, trend_of
+from app.prognostics.inputs.meters.totals import HOURS_PER_YEAR
 from app.prognostics.inputs.readings import MIN_READINGS
 from app.prognostics.warnings import ForecastWarning
 
-_HOURS_A_YEAR = 8766.0
 _SIZE_STEP = 0.05  # of an effect's prior standard deviation
 _RECENT_YEARS = 0.25
 _EARLY_DEVIATION = 0.005
@@ -73,7 +73,7 @@ class Scale(NamedTuple):
         return soh, self.deviation_unit * relative_deviation(charges, capacity, self.usual)
 
     def explains(self, charges: Charges, soh: Floats, deviation: Floats) -> bool:
-        change = tracks.change_variance((charges.hours - self.hours) / _HOURS_A_YEAR)
+        change = tracks.change_variance((charges.hours - self.hours) / HOURS_PER_YEAR)
         return bool(np.all((soh - self.level) ** 2 <= _WILD_SIGMAS**2 * (deviation**2 + change)))
 
 
@@ -116,7 +116,7 @@ def _calibrate(charges: Charges, stated: Efficiencies, rating: float | None) -> 
     derived, capacity = derived_from_soc(charges), charges.capacity(stated)
     carried = carried_over(charges, capacity, relative_deviation(charges, capacity)) * ~derived
     charges = charges._replace(amount=charges.amount - carried)
-    capacity, years = charges.capacity(stated), charges.hours / _HOURS_A_YEAR
+    capacity, years = charges.capacity(stated), charges.hours / HOURS_PER_YEAR
     usual = to_step(usual_capacity(capacity, charges.rise), 0.1)
     deviation = relative_deviation(charges, capacity, usual)
     scatter = _scatter(charges.where(~derived), np.log(capacity)[~derived], deviation[~derived])
@@ -178,7 +178,7 @@ def _effects(charges: Charges, stated: Efficiencies, usual: float) -> Floats:
     """The last is of the points that a logger misses, by a stale SOC or a draw before charging."""
     implied = charges.rise * charges.capacity(stated) / usual  # free of the error in SOC
     missed = _MISSED_POINTS * ~charges.fitted / np.maximum(implied, 5 * _MISSED_POINTS)
-    return np.column_stack([effects_of(charges, stated, charges.hours / _HOURS_A_YEAR), missed])
+    return np.column_stack([effects_of(charges, stated, charges.hours / HOURS_PER_YEAR), missed])
 
 
 def _scatter(charges: Charges, values: Floats, deviation: Floats) -> float:
@@ -191,7 +191,7 @@ def _scatter(charges: Charges, values: Floats, deviation: Floats) -> float:
         return 1.0
     variance = deviation[first] ** 2 + deviation[second] ** 2
     variance += tracks.change_variance(
-        (charges.hours[second] - charges.hours[first]) / _HOURS_A_YEAR
+        (charges.hours[second] - charges.hours[first]) / HOURS_PER_YEAR
     )
     scores = abs(values[second] - values[first]) / np.sqrt(variance)
     factor = np.quantile(scores, _QUANTILE) / _NORMAL_QUANTILE * (1 - count**-0.5)
@@ -217,7 +217,7 @@ def _cross_check(
     rating: float | None,
 ) -> _Checked:
     """Fits the tracks with a free level each, to see whether the effects could explain those."""
-    years, values, ways = charges.hours / _HOURS_A_YEAR, np.log(soh), charges.ways
+    years, values, ways = charges.hours / HOURS_PER_YEAR, np.log(soh), charges.ways
     found = tracks.follow(years[measured], values[measured], deviation[measured], ways[measured])
     dissenting = np.zeros(len(years), bool)
     if not found:
