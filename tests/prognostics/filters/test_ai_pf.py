@@ -166,7 +166,7 @@ def test_it_learns_what_a_rest_gives_back():
     hours = np.cumsum(np.where(rested, 100.0, 4.0))
     soh = 1 + np.cumsum(np.where(rested, 0.004, -0.001))
     timed, blind = (tracked("ai-pf", Readings(cycles, soh, clock)) for clock in (hours, None))
-    # A rest of 25 times the usual gives back 0.005, where the prior's median would give 0.01.
+    # The rests are 17 and 0.67 times the usual, and the long one gives back 0.005 more.
     found = timed.filter_state().parameters
     b1, b2 = found["b1"].estimate, found["b2"].estimate
     assert b1 * (math.exp(-b2 / 17) - math.exp(-b2 / 0.67)) == pytest.approx(0.005, rel=0.4)

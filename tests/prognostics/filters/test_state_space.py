@@ -73,7 +73,7 @@ def test_with_eta_estimated_only_an_unusual_rest_gives_back():
     for rest, unusual in ((math.nan, 0), (1, 0), (4, math.exp(-0.5) - math.exp(-2))):
         moved = DECAY.moved(state, Span(100, 110, rest))
         assert moved[0] == pytest.approx(0.9 * math.exp(-0.01) + 0.01 * unusual)
-        assert moved[5] == pytest.approx(math.exp(-2) + unusual / 30)
+        assert moved[5] == pytest.approx(math.exp(-2) + unusual / 10)
 
 
 def test_the_walks_grow_with_the_gap():

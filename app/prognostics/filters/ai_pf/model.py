@@ -19,7 +19,7 @@ B1, B2, USUAL_RECOVERY = range(3, 6)
 _B2_RANGE = (1.0, 5.0)
 _B_WALK = 0.01  # Of the range that b1 or b2 starts in, over a cycle.
 _LARGEST_B1 = 0.05
-_REST_MEMORY = 30
+_REST_MEMORY = 10  # Steps over which the usual recovery is averaged, and an unusual one lost.
 
 
 class EstimatedDecay(CellTrend):
