@@ -15,7 +15,7 @@ from app.prognostics.fade.siblings import Siblings
 from app.prognostics.inputs.profile import Kind
 from app.prognostics.results.quantiles import SCORES
 
-VEHICLES_SHARE = 0.2  # `python -m benchmarks.plan` chooses it
+VEHICLES_SHARE = 0.1  # `python -m benchmarks.plan` chooses it
 _FULLY_WITNESSED = 0.5  # as a share of the siblings
 _NEAR_END = 0.01  # in SOH: packs are often retired just short of their threshold
 _DRAWS = 2000
