@@ -50,6 +50,7 @@ class SourceFigures(BaseModel):
     last_at: datetime.datetime | None = Field(description="The time of its last one.")
     soh: float = Field(description="As this source alone has it then, a fraction.")
     offset: float = Field(description="How far it now reads above the true SOH, a fraction.")
+    summary: str | None = Field(description="In words, beside the source that is most trusted.")
 
 
 class RunRecord(BaseModel):

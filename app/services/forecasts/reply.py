@@ -27,6 +27,7 @@ from app.services.core.figures import (
 from app.services.forecasts.dated import DatedForecast, OnDate, dates_in, range_of
 from app.services.forecasts.future_duty import WhatIf
 from app.services.forecasts.query import ForecastQuery
+from app.services.forecasts.sources import comparisons
 from app.services.forecasts.tracking import TrackedLife
 
 _FIGURES = (
@@ -124,6 +125,7 @@ class _Telling:
         prediction, level, battery = self.prediction, self._query.level, self._life.battery
         soh = rounded(prediction.soh(level), SOH_DECIMALS)._asdict()
         horizon = self._query.horizon or prediction.default_horizon(self._eol_soh)
+        compared = comparisons({view.source: view.offset for view in prediction.sources})
         figures: dict[str, Any] = {
             "soh": soh,
             "fade_per_cycle": round(prediction.fade_rate, 10),
@@ -137,6 +139,7 @@ class _Telling:
                     "last_at": None if np.isnan(at := view.last_hours) else to_moment(3600 * at),
                     "soh": round(view.soh, SOH_DECIMALS),
                     "offset": round(view.offset, SOH_DECIMALS),
+                    "summary": compared.get(view.source),
                 }
                 for view in prediction.sources
             ],
