@@ -88,9 +88,10 @@ def test_scopes(locked, holder, name):
     Battery(locked.client, name, fading(5))
     reader, sender = holder("read"), holder("ingest")
     for method, path in operations(reader, name):
-        if method != "get":
+        reads = method == "get" or path == "/v1/forecasts"
+        if not reads:
             refused(reader.request(method, path), 403, "scope")
-        if method != "post":
+        if reads or method != "post":
             refused(sender.request(method, path), 403, "scope")
     Battery(sender, name).add(READING)
     assert Battery(reader, name).forecast()["as_of_cycle"] == 99
@@ -136,7 +137,7 @@ def test_a_key_can_see_what_it_may_do(locked, holder, name):
         "read_webhooks",
     ]
     confinement = {"fleet": name, "battery_id": None, "fleets": [name], "battery_ids": []}
-    assert grant == {"scopes": ["read"], "key_name": None, "labels": {}, **confinement}
+    assert grant == {"scopes": ["read"], "key_name": "test", "labels": {}, **confinement}
     assert succeeded(holder("admin").get("/v1/access"))["scopes"] == ["ingest", "read", "admin"]
 
 
