@@ -1,6 +1,8 @@
 """What the routes that take rows share."""
 
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from fastapi import Request, Response
@@ -11,12 +13,15 @@ from app import limits
 from app.api.bodies import allow_body, parse_rows
 from app.api.replies import json_reply
 from app.api.service import Service
+from app.api.shared_commits import Bodies, Receipts, SharedCommits
 from app.services.core.access import Access
+from app.services.core.errors import Refusal
 from app.services.core.fields import Name, Parameters
 from app.services.ingest import batches
 from app.services.ingest.batches import Receipt, RowKind
 from app.services.ingest.observations.writer import OnConflict
 from app.storage.database import Database
+from app.storage.errors import DatabaseBusyError, UnstorableTextError
 
 
 class IngestQuery(Parameters):
@@ -25,6 +30,9 @@ class IngestQuery(Parameters):
     )
 
 
+_SMALL_BODY_BYTES = 4096
+_GROUP_WAIT_SECONDS = 0.25  # for a lock, after which each post waits only for its own battery
+_shared_commits = SharedCommits()
 _NO_QUERY = IngestQuery()
 _NAME: TypeAdapter[str] = TypeAdapter(Name)
 
@@ -75,6 +83,18 @@ async def store_rows(
         batch = {battery_id: rows} if rows else {}
         return batches.store_all(database, access, batch, on_conflict=on_conflict, kind=kind)
 
-    receipt = await service.write(store)
+    def store_together(database: Database, bodies: Bodies) -> Receipts:
+        with suppress(Refusal, DatabaseBusyError, UnstorableTextError):
+            rows = {name: parse_rows(each) for name, each in bodies.items()}
+            brief = database.waiting(min(database.lock_wait, _GROUP_WAIT_SECONDS))
+            return batches.store_together(brief, access, rows, on_conflict, kind)
+        return {}
+
+    alone, together = partial(service.write, store), partial(service.write, store_together)
+    if battery_id is None or len(body) > _SMALL_BODY_BYTES:
+        receipt = await alone()
+    else:
+        key = service, access, kind, on_conflict
+        receipt = await _shared_commits.store(key, battery_id, body, alone, together)
     service.metrics.count_readings(receipt)
     return receipt

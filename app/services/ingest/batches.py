@@ -81,6 +81,7 @@ class Stored(NamedTuple):
     created: list[Battery]
     # Of the batteries that existed: the id, the setting, and its value before and after.
     settings: list[tuple[str, str, Any, Any]]
+    counts: dict[str, tuple[int, int]]  # each battery's accepted rows and duplicates
 
 
 def store_all(
@@ -119,6 +120,27 @@ def store_all(
     return Receipt(accepted=stored.accepted, duplicates=stored.duplicates, rejected=[])
 
 
+def store_together(
+    database: Database,
+    access: Access,
+    rows_by_battery: Mapping[str, Sequence[object]],
+    on_conflict: OnConflict,
+    kind: RowKind,
+) -> dict[str, Receipt]:
+    """As `store_all`, with a receipt for each battery that has rows."""
+
+    def abandon(_battery_id: str, _index: int, refusal: Refusal) -> None:
+        raise refusal
+
+    sent = {battery_id: rows for battery_id, rows in rows_by_battery.items() if rows}
+    with database.write() as connection:
+        stored = store_within(connection, access, sent, abandon, on_conflict, kind)
+    return {
+        battery_id: Receipt(accepted=accepted, duplicates=duplicates, rejected=[])
+        for battery_id, (accepted, duplicates) in stored.counts.items()
+    }
+
+
 def store_within(
     connection: Connection,
     access: Access,
@@ -138,7 +160,7 @@ def store_within(
     locked, created = lock_or_create(connection, access, rows_by_battery, settings)
     writer = kind.writer(connection, on_conflict, reject, can_read(access))
     changed: list[tuple[str, str, Any, Any]] = []
-    moved = []
+    moved, counts = [], {}
     for battery in locked.values():
         if not (new := battery.id in created):
             access.require_member(battery)
@@ -155,13 +177,15 @@ def store_within(
                 moved.append(battery.key)
         admit(access, battery, new)
         rows = _parsed(battery.id, rows_by_battery[battery.id], kind, reject)
+        accepted, duplicates = writer.accepted, writer.duplicates
         while block := list(islice(rows, _BLOCK_ROWS)):  # which bounds what waits to be logged
             _write(connection, access, writer, battery, block)
+        counts[battery.id] = writer.accepted - accepted, writer.duplicates - duplicates
     writer.finish()
     if moved:
         curves.replace(connection, dict.fromkeys(moved, ()))
     newcomers = [battery for battery in locked.values() if battery.id in created]
-    return Stored(writer.accepted, writer.duplicates, writer.replaced, newcomers, changed)
+    return Stored(writer.accepted, writer.duplicates, writer.replaced, newcomers, changed, counts)
 
 
 def store_each(
