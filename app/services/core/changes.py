@@ -147,7 +147,8 @@ def _which(timestamp: float | None, details: Mapping[str, Any]) -> str:
 
 def _describe(name: str, old: Any, new: Any) -> str:
     if isinstance(old, Mapping) or isinstance(new, Mapping):
-        return name
+        within = _differences(old or {}, new or {})
+        return _listed({f"{name}.{part}": change for part, change in within.items()}) or name
     old, new = ("none" if value is None else str(value).removesuffix(".0") for value in (old, new))
     return f"{name} from {old} to {new}"
 
