@@ -32,7 +32,8 @@ def test_corrections_are_logged_and_refusals_and_repeats_are_not(client, name):
     ]
     assert logged[0]["data"]["changes"] == {"eol_soh": {"from": 0.8, "to": 0.7}}
     succeeded(client.delete(battery.url))
-    assert events(client, fleet=name) == logged[-1:]
+    *kept, deletion = events(client, fleet=name, sort="at", type=["changed", "replaced"])
+    assert (kept, deletion["message"]) == (logged, "The battery was deleted.")
 
 
 @pytest.mark.parametrize("sort", ["at", "-at"])
