@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 from fastapi import Request, Response
@@ -90,11 +89,16 @@ async def store_rows(
             return batches.store_together(brief, access, rows, on_conflict, kind)
         return {}
 
-    alone, together = partial(service.write, store), partial(service.write, store_together)
+    async def alone() -> Receipt:
+        return await service.write(store)
+
+    async def together(bodies: Bodies) -> Receipts:
+        return await service.write(store_together, bodies)
+
     if battery_id is None or len(body) > _SMALL_BODY_BYTES:
         receipt = await alone()
     else:
-        key = service, access, kind, on_conflict
+        key = id(service), id(kind), access, on_conflict
         receipt = await _shared_commits.store(key, battery_id, body, alone, together)
     service.metrics.count_readings(receipt)
     return receipt

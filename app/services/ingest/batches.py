@@ -242,9 +242,7 @@ def _locked(
         with database.write() as connection:
             yield connection, *lock_or_create(connection, access, battery_ids, briefly=True)
     except FarBehind as found:
-        behind = found.battery_ids
-        while behind:
-            behind = inheritance.take_turn(database, behind)
+        inheritance.catch_up_in_turns(database, found.battery_ids)
         with database.write() as connection:
             yield connection, *lock_or_create(connection, access, battery_ids)
 

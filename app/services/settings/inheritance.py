@@ -6,7 +6,7 @@ A member that is behind its fleet catches up when it is next used, or when a wor
 
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import fields
@@ -53,11 +53,15 @@ def spread(database: Database, fleet: str, limit: int) -> None:
     """Catches up some of the members that are behind."""
     with database.read() as connection:
         behind = fleet_settings.members_behind(connection, fleet, limit)
-    if behind:
-        take_turn(database, behind)
+    catch_up_in_turns(database, behind)
 
 
-def take_turn(database: Database, battery_ids: Iterable[str]) -> list[str]:
+def catch_up_in_turns(database: Database, battery_ids: Sequence[str]) -> None:
+    while battery_ids:
+        battery_ids = _take_turn(database, battery_ids)
+
+
+def _take_turn(database: Database, battery_ids: Sequence[str]) -> list[str]:
     """Catches batteries up for one short transaction, and returns those that it did not reach."""
     with database.write(durable=False) as connection:
         waiting, rewritten = deque(batteries.lock(connection, battery_ids).values()), 0

@@ -124,6 +124,7 @@ def test_a_fleet_change_rewrites_few_readings_in_any_one_transaction(database, m
     history = [on(day, soh=0.9) for day in range(10)]
     store_all(database, FULL_ACCESS, dict.fromkeys(names, history), settings={"fleet": "north"})
     monkeypatch.setattr(inheritance, "READINGS_A_TURN", 20)
+    monkeypatch.setattr(fleets, "_AT_ONCE", 4)
     catch_up, write_, turns = inheritance.catch_up, database.write, []
 
     def begin(**options):

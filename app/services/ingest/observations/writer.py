@@ -161,8 +161,8 @@ class ObservationWriter:
             try:
                 if row in moving:
                     self._redate(battery, matcher, row, moving.pop(row))
-                elif (twin := twins.get(row)) and twin.timestamp not in (None, row.timestamp):
-                    self._meet_in_another_zone(row, twin)
+                elif row in twins and twins[row].timestamp not in (None, row.timestamp):
+                    self._meet_in_another_zone(row, twins[row])
                 else:
                     self._settle(battery, matcher, row)
             except Refusal as refusal:
