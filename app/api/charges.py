@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from app import limits
 from app.api.bodies import documented, read_model
-from app.api.ingest import IngestQuery, store_rows
+from app.api.ingest import IngestQuery, IngestRoute, store_rows
 from app.api.observations import LifeQuery
 from app.api.problems import problems
 from app.api.replies import CSV_TOO, Formatted, csv_reply, json_reply
@@ -19,7 +19,7 @@ from app.services.ingest.charges import corrections, read
 from app.services.ingest.charges.schemas import Charge, GatewayCharge, GatewaySample, Sample
 from app.services.ingest.charges.writers import CHARGES, SAMPLES
 
-router = APIRouter(tags=["Charges"])
+router = APIRouter(tags=["Charges"], route_class=IngestRoute)
 
 _PAGE_SIZE = 1_000
 _CHARGE = {
