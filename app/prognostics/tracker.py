@@ -30,7 +30,7 @@ from app.prognostics.results.prediction import Prediction
 
 __all__ = ["CheckpointError", "Tracker"]
 
-_STATE_VERSION = 7  # Raise it when a change alters what a checkpoint means.
+_STATE_VERSION = 8  # Raise it when a change alters what a checkpoint means.
 
 
 class Tracker:

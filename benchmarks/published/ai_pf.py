@@ -16,14 +16,14 @@ from benchmarks.measured import read_cells
 from benchmarks.published.comparators import in_place_of_breeding, mutate, quantum_swarm
 from benchmarks.published.growth_model import FILTERS, run
 
-COUNTS = (15, 30, 45, 60, 75)
+COUNTS = (15, 45, 75)
 RUNS = 50
 PUBLISHED_BY_COUNT = {
-    "Bootstrap": (8.117, 6.696, 5.997, 5.294, 5.121),
-    "Regularised": (7.221, 6.181, 5.579, 5.178, 4.947),
-    "Unscented": (7.843, 6.516, 6.076, 5.320, 4.901),
-    "MPF": (7.094, 6.066, 5.559, 5.022, 4.552),
-    "AI-PF as written": (6.622, 5.497, 4.636, 4.199, 3.756),
+    "Bootstrap": (8.117, 5.997, 5.121),
+    "Regularised": (7.221, 5.579, 4.947),
+    "Unscented": (7.843, 6.076, 4.901),
+    "MPF": (7.094, 5.559, 4.552),
+    "AI-PF as written": (6.622, 4.636, 3.756),
 }
 
 ORIGINS, PUBLISHED_ERRORS = (85, 105, 125, 145), (14, 12, 10, 8)
@@ -32,7 +32,7 @@ PUBLISHED_COMPARATORS = {
     "MPF": (mutate, (21, 16, 14, 10)),
     "QPSO-PF": (quantum_swarm, (17, 14, 12, 10)),
 }
-SEEDS = 21
+SEEDS = 15
 # What the paper leaves unstated: the noise of SOH and of a reading, and whether b1 and b2 drift.
 UNSTATED = [
     AiPf.published | {"process_noise": process, "measurement_noise": reading, "rate_drift": drift}
@@ -58,7 +58,7 @@ def b0005_errors(options: Mapping[str, Any], seeds: int = SEEDS, screening: bool
 
 def growth_table() -> dict[str, dict[str, float]]:
     """Mean RMSE on the paper's test function, by the number of particles."""
-    columns, table = [f"{count} particles" for count in COUNTS], {}
+    columns, table = [f"Error, {count} particles" for count in COUNTS], {}
     for name, take_in in FILTERS.items():
         errors = [[run(take_in, count, 10, seed) for seed in range(RUNS)] for count in COUNTS]
         table[name] = dict(zip(columns, np.mean(errors, axis=1).tolist(), strict=True))
@@ -75,7 +75,7 @@ def b0005_table() -> dict[str, dict[str, float]]:
     def row(errors: Any) -> dict[str, float]:
         medians = np.median(errors, axis=0).tolist()
         by_origin = {f"From {at}": each for at, each in zip(ORIGINS, medians, strict=True)}
-        return by_origin | {"Mean": float(np.median(np.mean(errors, axis=1)))}
+        return by_origin | {"Mean error": float(np.median(np.mean(errors, axis=1)))}
 
     def over_settings() -> Floats:
         return np.concatenate([b0005_errors(options, seeds=1) for options in UNSTATED])

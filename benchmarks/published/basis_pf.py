@@ -63,7 +63,7 @@ def table() -> dict[str, dict[str, float]]:
             "Worst final error": 100 * max(map(metrics.end_of_horizon_error, rows)),
         }
         if name in PUBLISHED_WORST:
-            found[name]["The same, in the paper"] = PUBLISHED_WORST[name]
+            found[name]["In the paper"] = PUBLISHED_WORST[name]
         if name in trials:
             found[name]["Covered"] = 100 * score_soh(trials[name]).coverage
     return found

@@ -16,21 +16,21 @@ from sklearn.metrics.pairwise import rbf_kernel
 from app.prognostics.arrays import Floats
 from app.prognostics.filters.ai_pf import method as ai_pf
 from app.prognostics.filters.upf_pso_svr import errors
-from app.prognostics.numerics.particles import Cloud, Move, Transition
+from app.prognostics.numerics.particles import Move, Particles, Transition
 from app.prognostics.numerics.svr import SvrSettings
 
 _QUANTUM_ROUNDS = 10
 
 
-def kernel_resampled(cloud: Cloud, rng: Generator) -> Cloud:
+def kernel_resampled(cloud: Particles, rng: Generator) -> Particles:
     """Drawn from a Gaussian kernel density, with Silverman's bandwidth."""
     count, size = cloud.states.shape
     bandwidth = (4 / ((size + 2) * count)) ** (1 / (size + 4)) * np.sqrt(cloud.variance())
     states = cloud.resampled(rng).states
-    return Cloud.uniform(states + bandwidth * rng.standard_normal(states.shape))
+    return Particles.uniform(states + bandwidth * rng.standard_normal(states.shape))
 
 
-def mutate(cloud: Cloud, earlier: Floats, step: Transition, rng: Generator) -> Cloud:
+def mutate(cloud: Particles, earlier: Floats, step: Transition, rng: Generator) -> Particles:
     """The mutated particle filter's move.
 
     Described: particles of low normalised weight mutate, and resampling is from a continuous
@@ -42,10 +42,10 @@ def mutate(cloud: Cloud, earlier: Floats, step: Transition, rng: Generator) -> C
     gain = step.log_likelihood(mutants) - before
     taken = (cloud.weights < 1 / len(before)) & (gain > 0)
     states = np.where(taken[:, None], mutants, cloud.states)
-    return kernel_resampled(Cloud(states, cloud.log_weights + np.where(taken, gain, 0)), rng)
+    return kernel_resampled(Particles(states, cloud.log_weights + np.where(taken, gain, 0)), rng)
 
 
-def quantum_swarm(cloud: Cloud, earlier: Floats, step: Transition, rng: Generator) -> Cloud:
+def quantum_swarm(cloud: Particles, earlier: Floats, step: Transition, rng: Generator) -> Particles:
     """QPSO-PF's move.
 
     Described: a quantum-behaved swarm seeks the likely regions. Filled in: the usual update of
@@ -62,7 +62,7 @@ def quantum_swarm(cloud: Cloud, earlier: Floats, step: Transition, rng: Generato
         trial = step.log_likelihood(positions)
         better = trial > fitness
         best[better], fitness[better] = positions[better], trial[better]
-    return Cloud(best, earlier + fitness).resampled(rng)
+    return Particles(best, earlier + fitness).resampled(rng)
 
 
 def fit_rvr(inputs: Floats, targets: Floats, settings: SvrSettings) -> Callable[[Floats], Floats]:

@@ -12,7 +12,7 @@ from app.prognostics.arrays import Floats
 from app.prognostics.evaluation.metrics import rmse
 from app.prognostics.filters.ai_pf.genetic import breed
 from app.prognostics.filters.upf_pso_svr.unscented import UnscentedStep
-from app.prognostics.numerics.particles import Cloud, advance
+from app.prognostics.numerics.particles import Particles, advance
 from benchmarks.published.comparators import kernel_resampled, mutate
 
 STEPS = 50
@@ -41,18 +41,18 @@ class GrowthStep:
         return -0.5 * (self.reading - observe(states)) ** 2
 
 
-def regularised(cloud: Cloud, step: GrowthStep, rng: Generator) -> Cloud:
+def regularised(cloud: Particles, step: GrowthStep, rng: Generator) -> Particles:
     if cloud.effective_size < len(cloud.states) / 2:
         cloud = kernel_resampled(cloud, rng)
     return advance(cloud, step, rng)
 
 
-def unscented(cloud: Cloud, step: GrowthStep, rng: Generator) -> Cloud:
+def unscented(cloud: Particles, step: GrowthStep, rng: Generator) -> Particles:
     proposal = UnscentedStep(observe, np.sqrt(step.process_variance), 1.0)
     return proposal.advance(cloud.moved_to(drift(cloud.states, step.number)), step.reading, rng)
 
 
-Filter = Callable[[Cloud, GrowthStep, Generator], Cloud]
+Filter = Callable[[Particles, GrowthStep, Generator], Particles]
 
 
 def _breeding(**options: bool) -> Filter:
@@ -80,7 +80,7 @@ def run(take_in: Filter, particles: int, variance: float, seed: int) -> float:
         truth.append(state[0])
         steps.append(GrowthStep(number, reading, np.array([variance])))
 
-    cloud, estimates = Cloud.uniform(np.full((particles, 1), START)), []
+    cloud, estimates = Particles.uniform(np.full((particles, 1), START)), []
     for step in steps:
         cloud = take_in(cloud, step, rng)
         estimates.append(cloud.mean()[0])

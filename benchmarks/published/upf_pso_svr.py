@@ -18,7 +18,7 @@ from benchmarks.published.comparators import rvr_in_place_of_svr
 from benchmarks.published.curves import DOUBLE_EXPONENTIAL
 
 RATED_AH = 2.0
-SEEDS = 3
+SEEDS = 2
 # Table 1 of Liu and Liang 2024, with a and c in Ah. They serve this benchmark, never as defaults.
 PAPER_STARTS = {
     "B0005": (1.98, -0.002719, -0.1697, -0.0694),
@@ -97,7 +97,7 @@ def _pso_svr(soh: Floats, count: int, seed: int) -> Floats:
 
 def table() -> dict[str, dict[str, float]]:
     """MSE in 0.001 Ah squared over the rest of life, as the mean over cells and origins."""
-    past, paper, found = "From the past alone", "From the paper's starting values", {}
+    past, paper, found = "Error from the past", "Error from the paper's start", {}
     for name, options in VARIANTS.items():
         with rvr_in_place_of_svr() if name == "UPF-RVR" else nullcontext():
             found[name] = {

@@ -11,7 +11,7 @@ from app.prognostics.inputs.readings import Readings
 from app.prognostics.inputs.screening import flag_outliers
 
 _SHORTEST_WINDOW = 11
-_TREND_DOUBT = 0.003
+_TREND_ERROR = 0.003
 _SMALLEST_FADE = 0.01
 
 
@@ -34,7 +34,7 @@ class Hindsight:
         cycles, soh = readings.cycles[kept], readings.soh[kept]
         # Second differences of white noise have a median size of 1.652 standard deviations.
         noise = float(np.median(np.abs(np.diff(soh, 2)))) / 1.652 if len(soh) > 2 else 0.0
-        wanted = max(_SHORTEST_WINDOW, round((noise / _TREND_DOUBT) ** 2))
+        wanted = max(_SHORTEST_WINDOW, round((noise / _TREND_ERROR) ** 2))
         window = min(wanted, len(soh) // 8) | 1
         trend = scipy.ndimage.median_filter(soh, window, mode="mirror")
         return cls(Readings(cycles, soh), trend, 1.25 * noise / window**0.5)

@@ -28,7 +28,7 @@ from app.prognostics.filters.state_space import FadeModel, Step
 from app.prognostics.filters.vehicle_model import RootAndLine
 from app.prognostics.inputs.history import History, Points
 from app.prognostics.inputs.readings import Reading
-from app.prognostics.numerics.particles import Cloud, systematic_resample
+from app.prognostics.numerics.particles import Particles, systematic_resample
 from app.prognostics.results.model_error import ModelError
 
 STEPS: Floats = np.arange(1.0, 51.0)
@@ -142,11 +142,11 @@ def log_weigher(
     The misfit is a quadratic form in the coefficients, so a round need not touch the window.
     """
     unit = 2 * scale**2 * len(reference)
-    curvature, pull = design @ design.T / unit, 2 * (design @ reference)[:, None] / unit
+    curvature, information = design @ design.T / unit, 2 * (design @ reference)[:, None] / unit
     ones = np.ones(len(design))
 
     def log_weights(theta: Floats) -> Floats:
-        gains = pull - curvature.dot(theta) - np.copysign(l1_penalty, theta)
+        gains = information - curvature.dot(theta) - np.copysign(l1_penalty, theta)
         return np.asarray(ones.dot(gains * theta))
 
     return log_weights
@@ -207,14 +207,14 @@ class RoundsFilter(ParticleFilter):
         self._rounds = math.ceil(options.rounds / _PERIODS_OF_A_LIFE)
         self._noise = options.process_noise
 
-    def _advance(self, step: Step, rng: Generator) -> Cloud:
+    def _advance(self, step: Step, rng: Generator) -> Particles:
         particles = self.particles.moved_to(step.propagate(self.particles.states, rng))
         for _ in range(self._rounds):
             if particles.effective_size < len(particles.states) / 2:
                 particles = particles.resampled(rng)
             states = particles.jittered(self._noise, rng).states
             weighed = particles.log_weights + step.log_likelihood(states) / self._rounds
-            particles = Cloud(states, weighed)
+            particles = Particles(states, weighed)
         return particles
 
 

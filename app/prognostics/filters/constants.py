@@ -10,9 +10,9 @@ class FilterConstants:
     """Of the logarithm of the fade rate."""
     exponent_walk: float = 0.25
     """Of the exponent of age in the fade rate."""
-    exponent_memory: float = 0.4
+    exponent_memory: float = 0.6
     """The log age over which that exponent returns toward 0, a straight line."""
-    knee_hazard: float = 1.4
+    knee_hazard: float = 2.2
     """How many knees begin, while fade is slow."""
     knee_size: float = 8.0
     """What one adds to the exponent, on average."""

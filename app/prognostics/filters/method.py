@@ -10,13 +10,13 @@ from scipy.special import ndtr
 from app.prognostics.arrays import Floats, State, nested, unnested
 from app.prognostics.fade.siblings import Siblings
 from app.prognostics.filters.constants import FILTER_CONSTANTS, FilterConstants
-from app.prognostics.filters.options import FilterOptions
-from app.prognostics.filters.pace import (
+from app.prognostics.filters.measures import (
     fade_score,
     is_milestone,
     random_walk_variance,
     recovery_variance,
 )
+from app.prognostics.filters.options import FilterOptions
 from app.prognostics.filters.particle_filter import ParticleFilter, Paths, Posterior
 from app.prognostics.filters.state_space import Observation, Span
 from app.prognostics.inputs.history import History
@@ -108,7 +108,7 @@ class SequentialMethod(FilterMethod[OptionsT]):
         self._filter = self.cell_filter()
         self._period: list[Reading] = []
         self._first_age = self._last_hours = self._usual_hours = math.nan
-        self._wander = self._believed_wander = 0.0
+        self._wander = self._assumed_wander = 0.0
         """The variance that SOH gains in a cycle about its curve: now, and for most steps."""
 
     @abstractmethod
@@ -137,10 +137,10 @@ class SequentialMethod(FilterMethod[OptionsT]):
         measured = max(random_walk_variance(bins, noise), recoveries)
         seen = history.age - self._first_age + FIRST_TIME
         self._wander = measured + (constants.wander_share * float(np.ptp(bins.soh))) ** 2 / seen
-        if not self.restarts or measured <= _RESTART_FACTOR * self._believed_wander:
-            self._believed_wander = max(self._believed_wander, self._wander - measured)
+        if not self.restarts or measured <= _RESTART_FACTOR * self._assumed_wander:
+            self._assumed_wander = max(self._assumed_wander, self._wander - measured)
             return False
-        updates, self._believed_wander = self._filter.updates, self._wander
+        updates, self._assumed_wander = self._filter.updates, self._wander
         self._filter = self.refiltered(self.cell_filter(), history, _RESTART_STEPS)
         self._filter.updates = updates + 1
         return True
@@ -209,12 +209,12 @@ class SequentialMethod(FilterMethod[OptionsT]):
 
     def state(self) -> State:
         clocks = self._first_age, self._last_hours, self._usual_hours
-        scalars = *clocks, self._wander, self._believed_wander
+        scalars = *clocks, self._wander, self._assumed_wander
         own = {"period": np.array(self._period, float), "scalars": np.array(scalars)}
         return own | nested("filter.", self._filter.state())
 
     def restore(self, state: State) -> None:
         self._filter.restore(unnested("filter.", state))
         self._period = [Reading(*row) for row in state["period"].tolist()]
-        *clocks, self._wander, self._believed_wander = state["scalars"].tolist()
+        *clocks, self._wander, self._assumed_wander = state["scalars"].tolist()
         self._first_age, self._last_hours, self._usual_hours = clocks

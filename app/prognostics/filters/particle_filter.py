@@ -10,7 +10,7 @@ from numpy.random import PCG64, Generator
 
 from app.prognostics.arrays import Floats, State, random_stream
 from app.prognostics.filters.state_space import FadeModel, Observation, Step
-from app.prognostics.numerics.particles import Cloud, systematic_resample
+from app.prognostics.numerics.particles import Particles, systematic_resample
 
 JUMP_SIGMAS, _ESCAPE_SIGMAS = 3.5, 2.5
 _FEWEST_PATHS = 400
@@ -49,13 +49,13 @@ class ParticleFilter(ABC):
         self.model, self._count, self._seed = model, count, seed
         self._bits = PCG64(seed % 2**64)
         self._first_bits, self._rng = self._bits.state, Generator(self._bits)
-        self.particles = Cloud.uniform(np.zeros((1, model.size)))
+        self.particles = Particles.uniform(np.zeros((1, model.size)))
         self.covariance = np.zeros((0, 0))
         """Of the errors z, given any one particle."""
         self.updates, self.time, self._last_score = 0, 0.0, 0.0
 
     @abstractmethod
-    def _advance(self, step: Step, rng: Generator) -> Cloud:
+    def _advance(self, step: Step, rng: Generator) -> Particles:
         """The particles, moved to the reading and weighed by it."""
 
     def update(self, observation: Observation) -> Innovation:
@@ -96,7 +96,7 @@ class ParticleFilter(ABC):
 
     def _start(self, first: Observation, rng: Generator) -> None:
         errors = np.zeros((self._count, len(first.loadings)))
-        self.particles = Cloud.uniform(
+        self.particles = Particles.uniform(
             np.hstack([self.model.initial(first, self._count, rng), errors])
         )
         self.covariance = np.zeros((len(first.loadings),) * 2)
@@ -146,7 +146,7 @@ class ParticleFilter(ABC):
         }
 
     def restore(self, state: State) -> None:
-        self.particles = Cloud(state["states"], state["log_weights"])
+        self.particles = Particles(state["states"], state["log_weights"])
         self.covariance = state["covariance"]
         updates, self.time, self._last_score = state["progress"].tolist()
         self.updates = int(updates)

@@ -7,7 +7,6 @@ lasting error of the most trusted source that there is: a lone gauge is forecast
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,9 @@ from app.prognostics.arrays import Floats, State, nested, unnested
 from app.prognostics.fade.observations import UNKNOWN_START_SD
 from app.prognostics.fade.road.logbook import YEAR, Entry
 from app.prognostics.fade.stress import KM_PER_DAY
+from app.prognostics.filters.gauge import LEAST_NOISE, Gauge, robust_mean
 from app.prognostics.filters.method import FilterMethod
-from app.prognostics.filters.particle_filter import JUMP_SIGMAS, Innovation, Posterior
+from app.prognostics.filters.particle_filter import Posterior
 from app.prognostics.filters.state_space import Observation, Span
 from app.prognostics.inputs.history import History
 from app.prognostics.inputs.profile import Profile
@@ -34,53 +34,9 @@ DRIFT = LASTING + len(SOURCES)
 _ERRORS = DRIFT + len(SOURCES)
 _START_SD, _DRIFT_YEARS = 0.012, 0.3
 _OFFSET_SD = {BMS: 0.008, TEST: 0.003, RANGE: 0.012, CHARGES: 0.012}
-_LEAST_NOISE, _NOISE_MEMORY, _NEIGHBOUR_DAYS = 0.002, 60, 62
-_UNREST_MEMORY, _UNREST_RANGE = 8, (0.1, 30.0)
 _CONFIRMING_DAYS = 4
 # Where no date in service is known: the logarithm's deviation by distance, and with nothing at all.
 _LOG_AGE_SD, _UNKNOWN_AGE = 0.5, (3.0, 0.9)
-_SD_PER_DIFFERENCE = 0.886  # of the mean absolute difference of two normal deviates
-
-
-@dataclass
-class Gauge:
-    """What has been learned of one source."""
-
-    days: float = 0
-    noise: float = 0.01
-    """Of one day's reading."""
-    unrest: float = 1.0
-    """The factor on the variances of its lasting error and drift."""
-    last_day: float = math.nan
-    last_soh: float = math.nan
-    surprised: float = 0
-    """Whether its last period was far from what was expected."""
-
-    def learn_noise(self, day: float, soh: float, deviation: float) -> None:
-        self.days += 1
-        if deviation > 2 * self.noise:
-            return
-        if day - self.last_day <= _NEIGHBOUR_DAYS:
-            seen = _SD_PER_DIFFERENCE * min(abs(soh - self.last_soh), 4 * self.noise)
-            self.noise += (seen - self.noise) / min(self.days, _NOISE_MEMORY)
-            self.noise = max(self.noise, _LEAST_NOISE)
-        self.last_day, self.last_soh = day, soh
-
-    def learn_unrest(self, innovation: Innovation) -> None:
-        """It grows while periods stray further than expected, and shrinks while they do not."""
-        surprise = (innovation.error / innovation.deviation) ** 2
-        self.surprised = surprise > JUMP_SIGMAS**2
-        self.unrest *= 1 + (min(surprise, 6) - 1) / _UNREST_MEMORY
-        self.unrest = min(max(self.unrest, _UNREST_RANGE[0]), _UNREST_RANGE[1])
-
-
-def robust_mean(values: Floats, deviations: Floats, limit: float) -> tuple[float, float]:
-    """And its standard error. No value counts as over `limit` deviations from the median."""
-    weights, order = deviations**-2.0, np.argsort(values)
-    mass = np.cumsum(weights[order]) - weights[order] / 2
-    median = np.interp(weights.sum() / 2, mass, values[order])
-    near = np.clip(values, median - limit * deviations, median + limit * deviations)
-    return float(weights @ near / weights.sum()), float(weights.sum() ** -0.5)
 
 
 class VehicleRecord:
@@ -108,7 +64,7 @@ class VehicleRecord:
             self._learn_age(entry, day)
         source = BMS if math.isnan(entry.source) else int(entry.source)
         stated = entry.deviation > 0
-        weight = max(entry.deviation, _LEAST_NOISE) ** -2 if stated else 1.0
+        weight = max(entry.deviation, LEAST_NOISE) ** -2 if stated else 1.0
         sums = self._open.setdefault((source, whole_day), [entry.cycle, 0.0, 0.0, 0.0])
         sums[1] += weight
         sums[2] += weight * entry.soh
@@ -158,7 +114,7 @@ class VehicleRecord:
             self._first_age + span.end,
             self._log_age_sd,
         )
-        gauge.learn_unrest(self.filter.update(observation))
+        gauge.learn_volatility(self.filter.update(observation))
         estimate = float(self.filter.particles.weights @ self.filter.soh(self._real))
         cycle = max(float(cycles.mean()), self.track.age if self.track.count else -math.inf)
         self.track.add(cycle, estimate, noise)
@@ -174,11 +130,16 @@ class VehicleRecord:
 
     def _gauge_variances(self) -> tuple[Floats, Floats]:
         """By source: the lasting error's gain in a year, and the drift's. A test has neither."""
-        constants, unrest = self.method.constants, np.array([each.unrest for each in self._gauges])
+        constants, volatility = (
+            self.method.constants,
+            np.array([each.volatility for each in self._gauges]),
+        )
         # A calm gauge may still part from the truth by degrees, which only a better one shows.
-        parting = np.where(np.arange(len(unrest)) == self._trusted, unrest, np.maximum(unrest, 1))
-        unrest[TEST] = parting[TEST] = 0
-        return constants.lasting_walk**2 * parting, constants.drift_sd**2 * unrest
+        parting = np.where(
+            np.arange(len(volatility)) == self._trusted, volatility, np.maximum(volatility, 1)
+        )
+        volatility[TEST] = parting[TEST] = 0
+        return constants.lasting_walk**2 * parting, constants.drift_sd**2 * volatility
 
     def _first_variance(self) -> Floats:
         profile, variance = self._profile, np.zeros(_ERRORS)

@@ -70,7 +70,7 @@ class RootAndLine(FadeModel):
     """SOH = 1 - root sqrt(age) - linear age: basis PF's trend terms, neither of which may rise.
 
     The state is the logarithm of each term's loss, and log age. An L1 penalty on coefficients of
-    one sign is an exponential prior, whose mean is the typical loss where the penalty is `1`.
+    one sign is an exponential prior, and `penalty` is relative to the published one.
     """
 
     size = 3

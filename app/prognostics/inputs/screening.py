@@ -43,14 +43,14 @@ class _Trend(NamedTuple):
     cycle: float
     soh: float
     slope: float
-    slope_doubt: float
+    slope_sd: float
 
     def residual(self, cycle: float, soh: float) -> float:
         return soh - self.soh - self.slope * (cycle - self.cycle)
 
     def drift_by(self, cycle: float) -> float:
         """How far true SOH may have left the line by then."""
-        return self.slope_doubt * (cycle - self.cycle)
+        return self.slope_sd * (cycle - self.cycle)
 
 
 class Screen:
@@ -140,14 +140,14 @@ class Screen:
         half = len(cycles) // 2
         span = median(cycles[half:]) - median(cycles[:half])
         slope = (median(levels[half:]) - median(levels[:half])) / span
-        doubt = abs(slope) + 2 * self.noise / (span * math.sqrt(half))
+        slope_sd = abs(slope) + 2 * self.noise / (span * math.sqrt(half))
         slope = min(slope, 0.0)  # A rise does not last.
         # Quiet readings are best predicted from the last few, noisy ones from them all.
         near = 5 if self.noise < SMALLEST_OUTLIER / 2 else WINDOW
         pairs = zip(cycles[-near:], levels[-near:], strict=True)
         level = median(soh + slope * (cycles[-1] - cycle) for cycle, soh in pairs)
         # However flat the window, a gap may hide as much fade as the fastest ordinary cell shows.
-        return _Trend(cycles[-1], level, slope, doubt + min(0.005 / span, 5e-4))
+        return _Trend(cycles[-1], level, slope, slope_sd + min(0.005 / span, 5e-4))
 
     def _record_step(self, step: Step) -> None:
         self.offset += step.size

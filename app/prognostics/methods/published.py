@@ -9,8 +9,8 @@ from app.prognostics.arrays import Floats
 from app.prognostics.fade.road.vehicle import NEAR_DAYS, SEARCH_DAYS, USE_SD, Vehicle
 from app.prognostics.fade.siblings import Siblings
 from app.prognostics.fade.warnings import ACCELERATING, Screened, describe_screening
+from app.prognostics.filters.measures import is_accelerating, smoothed
 from app.prognostics.filters.method import FilterMethod
-from app.prognostics.filters.pace import is_accelerating, smoothed
 from app.prognostics.filters.particle_filter import Posterior
 from app.prognostics.filters.periods import VehicleRecord
 from app.prognostics.inputs.profile import Profile

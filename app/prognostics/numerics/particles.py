@@ -28,7 +28,7 @@ class Transition(Protocol):
         """Of this step's measurement, up to a constant."""
 
 
-class Cloud:
+class Particles:
     """Never changed once made."""
 
     __slots__ = ("effective_size", "log_weights", "states", "top_weight", "weights")
@@ -43,12 +43,12 @@ class Cloud:
         self.effective_size = 1 / float(self.weights.dot(self.weights))
 
     @staticmethod
-    def uniform(states: Floats) -> "Cloud":
+    def uniform(states: Floats) -> "Particles":
         return _even_weights(len(states)).moved_to(states)
 
-    def moved_to(self, states: Floats) -> "Cloud":
+    def moved_to(self, states: Floats) -> "Particles":
         """The same weights, which need not be worked out again."""
-        moved = object.__new__(Cloud)
+        moved = object.__new__(Particles)
         moved.states, moved.log_weights, moved.weights = states, self.log_weights, self.weights
         moved.top_weight, moved.effective_size = self.top_weight, self.effective_size
         return moved
@@ -60,11 +60,11 @@ class Cloud:
     def variance(self) -> Floats:
         return self.weights @ (self.states - self.mean()) ** 2
 
-    def resampled(self, rng: Generator) -> "Cloud":
+    def resampled(self, rng: Generator) -> "Particles":
         chosen = systematic_resample(self.weights, rng.random())
-        return Cloud.uniform(self.states.take(chosen, axis=0))
+        return Particles.uniform(self.states.take(chosen, axis=0))
 
-    def jittered(self, share: float, rng: Generator) -> "Cloud":
+    def jittered(self, share: float, rng: Generator) -> "Particles":
         """With noise of this share of their spread, and shrunk to keep it (Liu and West 2001)."""
         mean = self.mean()
         others = self.states[rng.permutation(systematic_resample(self.weights, rng.random()))]
@@ -73,11 +73,11 @@ class Cloud:
 
 
 @lru_cache(8)
-def _even_weights(count: int) -> Cloud:
-    return Cloud(np.zeros((count, 0)), np.zeros(count))
+def _even_weights(count: int) -> Particles:
+    return Particles(np.zeros((count, 0)), np.zeros(count))
 
 
-Move = Callable[[Cloud, Floats, Transition, Generator], Cloud]
+Move = Callable[[Particles, Floats, Transition, Generator], Particles]
 """Improves a weighted cloud, given also the log-weights from before the measurement."""
 
 
@@ -99,12 +99,12 @@ def systematic_resample(weights: Floats, start: float, count: int = 0) -> NDArra
 
 
 def advance(
-    cloud: Cloud,
+    cloud: Particles,
     step: Transition,
     rng: Generator,
     move: Move | None = None,
     resample_below: float = 0.5,
-) -> Cloud:
+) -> Particles:
     """Take in one measurement. Without a `move` this is the bootstrap filter.
 
     The cloud is first resampled if its effective size is under `resample_below` of its particles.
@@ -112,11 +112,11 @@ def advance(
     if cloud.effective_size < resample_below * len(cloud.states):
         cloud = cloud.resampled(rng)
     states = step.propagate(cloud.states, rng)
-    weighted = Cloud(states, cloud.log_weights + step.log_likelihood(states))
+    weighted = Particles(states, cloud.log_weights + step.log_likelihood(states))
     return move(weighted, cloud.log_weights, step, rng) if move else weighted
 
 
-def with_moments_of(before: Cloud, after: Cloud) -> Cloud:
+def with_moments_of(before: Particles, after: Particles) -> Particles:
     """A linear map of `after`, which does less where few particles stand behind those moments."""
     spare = max(before.effective_size - 1, 0.0)
     trust = spare / (spare + _HALF_TRUSTED_SIZE)
@@ -134,7 +134,7 @@ def with_moments_of(before: Cloud, after: Cloud) -> Cloud:
     return after.moved_to(states)
 
 
-def _moments(cloud: Cloud) -> tuple[Floats, Floats, Floats]:
+def _moments(cloud: Particles) -> tuple[Floats, Floats, Floats]:
     mean = cloud.mean()
     offsets = cloud.states - mean
     return mean, offsets, np.multiply(offsets.T, cloud.weights, order="C").dot(offsets)

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.random import Generator
 
 from app.prognostics.arrays import Floats
-from app.prognostics.numerics.particles import Cloud
+from app.prognostics.numerics.particles import Particles
 
 # Clerc and Kennedy's constriction values, under which a swarm settles without a speed limit.
-_INERTIA, _PULL = 0.7298, 1.4962
+_INERTIA, _ATTRACTION = 0.7298, 1.4962
 
 
 def minimise(
@@ -25,7 +25,7 @@ def minimise(
         costs = np.array([cost(position) for position in positions])
         better = costs < own_cost
         own_best[better], own_cost[better] = positions[better], costs[better]
-        to_own, to_best = _PULL * rng.random((2, *positions.shape))
+        to_own, to_best = _ATTRACTION * rng.random((2, *positions.shape))
         velocities = _INERTIA * velocities + to_own * (own_best - positions)
         velocities += to_best * (own_best[own_cost.argmin()] - positions)
         positions = np.clip(positions + velocities, low, high)
@@ -33,12 +33,12 @@ def minimise(
 
 
 def gaussian_move(
-    cloud: Cloud,
+    cloud: Particles,
     log_fitness: Callable[[Floats], Floats],
     rng: Generator,
     rounds: int,
     unfit_below: float = 0.1,
-) -> Cloud:
+) -> Particles:
     """Fly unfit particles towards the best, by formula 5; each keeps its own best position.
 
     Fitness is the likelihood of the latest reading, so a weight grows by the fitness gained. A
@@ -56,4 +56,4 @@ def gaussian_move(
         trial = log_fitness(positions)
         better = trial > fitness[unfit]
         states[unfit[better]], fitness[unfit[better]] = positions[better], trial[better]
-    return Cloud(states, cloud.log_weights + fitness - before)
+    return Particles(states, cloud.log_weights + fitness - before)

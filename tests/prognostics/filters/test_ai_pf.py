@@ -16,7 +16,7 @@ from app.prognostics.filters.ai_pf.genetic import (
 )
 from app.prognostics.inputs.readings import Readings
 from app.prognostics.numerics import particles
-from app.prognostics.numerics.particles import Cloud
+from app.prognostics.numerics.particles import Particles
 from tests.prognostics.methods.lives import life, predict, tracked
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -34,7 +34,7 @@ class Step:
 
 def cloud_of(weights, states=None):
     states = np.zeros(len(weights)) if states is None else np.array(states, float)
-    return Cloud(states[:, None], np.log(weights))
+    return Particles(states[:, None], np.log(weights))
 
 
 def children(parents, variance, **options):
@@ -89,7 +89,7 @@ def test_equation_11_mutates_one_way_as_published_and_both_ways_otherwise():
 def test_a_child_weighs_its_parents_past_times_its_own_likelihood():
     step, earlier = Step(np.array([1.0]), slope=0.5), np.array([-3.0, -30.0])
     states = np.array([[4.0], [0.0]])
-    cloud = Cloud(states, earlier + step.log_likelihood(states))
+    cloud = Particles(states, earlier + step.log_likelihood(states))
     bred = breed(cloud, earlier, step, np.random.default_rng(0), keep_moments=False)
     assert np.diff(bred.log_weights) == pytest.approx(0.5 * np.diff(bred.states[:, 0]))
 

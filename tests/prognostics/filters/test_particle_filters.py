@@ -8,7 +8,7 @@ import pytest
 
 from app.prognostics.filters.ai_pf.genetic import breed
 from app.prognostics.filters.upf_pso_svr.unscented import UnscentedStep
-from app.prognostics.numerics.particles import Cloud, advance, systematic_resample
+from app.prognostics.numerics.particles import Particles, advance, systematic_resample
 from app.prognostics.numerics.swarm import gaussian_move, minimise
 
 LEVEL_AND_SLOPE = np.array([[1.0, 1.0], [0.0, 0.9]])
@@ -45,7 +45,7 @@ def kalman(transition, sensor, noise, rng):
 def against_kalman(step, transition, sensor, noise, particles):
     """RMS error of the mean in standard deviations, and the variance over the exact one."""
     rng = np.random.default_rng(0)
-    cloud, errors, ratios = Cloud.uniform(rng.standard_normal((particles, 2))), [], []
+    cloud, errors, ratios = Particles.uniform(rng.standard_normal((particles, 2))), [], []
     for reading, mean, variance in kalman(transition, sensor, noise, np.random.default_rng(1)):
         cloud = step(cloud, reading, rng)
         errors.append((cloud.mean() - mean) ** 2 / variance)
@@ -76,9 +76,9 @@ def test_unscented_proposal_matches_kalman(noise):
 
 def test_unscented_weights_correct_for_a_curved_sensor():
     step = UnscentedStep(lambda states: np.exp(states[..., 0]), np.array([0.4]), 0.4)
-    cloud = step.advance(Cloud.uniform(np.zeros((50_000, 1))), 2.0, np.random.default_rng(0))
+    cloud = step.advance(Particles.uniform(np.zeros((50_000, 1))), 2.0, np.random.default_rng(0))
     grid = np.linspace(-3, 3, 2001)[:, None]
-    exact = Cloud(grid, step.log_likelihood(grid, 2.0) - 0.5 * (grid[:, 0] / 0.4) ** 2)
+    exact = Particles(grid, step.log_likelihood(grid, 2.0) - 0.5 * (grid[:, 0] / 0.4) ** 2)
     assert cloud.mean() == pytest.approx(exact.mean(), abs=0.01)
     assert cloud.variance() == pytest.approx(exact.variance(), rel=0.1)
 
@@ -86,7 +86,7 @@ def test_unscented_weights_correct_for_a_curved_sensor():
 def test_breeding_revives_a_degenerate_cloud():
     rng, step = np.random.default_rng(0), LinearStep(2.0, 0.3)
     states = rng.standard_normal((200, 2))
-    cloud = Cloud(states, step.log_likelihood(states))
+    cloud = Particles(states, step.log_likelihood(states))
     assert breed(cloud, np.zeros(200), step, rng).effective_size > 4 * cloud.effective_size
 
 
@@ -100,11 +100,11 @@ def test_swarm_move_improves_unfit_particles_and_spares_the_rest():
     fitness = partial(LinearStep(1.0, 0.3).log_likelihood)
     states = rng.standard_normal((200, 2))
     before = fitness(states)
-    moved = gaussian_move(Cloud(states, before), fitness, rng, rounds=3)
+    moved = gaussian_move(Particles(states, before), fitness, rng, rounds=3)
     fit = before > np.log(0.11)
     np.testing.assert_array_equal(moved.states[fit], states[fit])
     assert (fitness(moved.states) >= before).all()
-    assert moved.effective_size > 2 * Cloud(states, before).effective_size
+    assert moved.effective_size > 2 * Particles(states, before).effective_size
 
 
 def test_swarm_finds_a_minimum_within_bounds():

@@ -6,8 +6,9 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
+from app.prognostics.filters.gauge import Gauge, robust_mean
 from app.prognostics.filters.particle_filter import Innovation, ParticleFilter
-from app.prognostics.filters.periods import DRIFT, LASTING, Gauge, robust_mean
+from app.prognostics.filters.periods import DRIFT, LASTING
 from app.prognostics.inputs.profile import Profile
 from app.prognostics.inputs.readings import BMS, CHARGES, TEST, Readings
 from app.prognostics.tracker import CheckpointError, Tracker
@@ -45,10 +46,10 @@ def test_a_gauge_learns_its_noise_from_near_and_good_days():
     for day, soh, deviation in ((0, 0.9, 0), (1, 0.92, 0), (2, 0.5, 0.1), (200, 0.8, 0)):
         gauge.learn_noise(day, soh, deviation)
     assert (gauge.days, gauge.noise) == (4, pytest.approx((0.01 + 0.886 * 0.02) / 2))
-    gauge.learn_unrest(Innovation(0.02, 0.01))
-    assert (gauge.unrest, gauge.surprised) == (pytest.approx(1 + 3 / 8), False)
-    gauge.learn_unrest(Innovation(-0.04, 0.01))
-    assert (gauge.unrest, gauge.surprised) == (pytest.approx(11 / 8 * 13 / 8), True)
+    gauge.learn_volatility(Innovation(0.02, 0.01))
+    assert (gauge.volatility, gauge.surprised) == (pytest.approx(1 + 3 / 8), False)
+    gauge.learn_volatility(Innovation(-0.04, 0.01))
+    assert (gauge.volatility, gauge.surprised) == (pytest.approx(11 / 8 * 13 / 8), True)
 
 
 def test_what_a_step_observes(steps):

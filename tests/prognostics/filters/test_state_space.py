@@ -12,7 +12,7 @@ from app.prognostics.filters.ai_pf.model import EstimatedDecay, FixedDecay
 from app.prognostics.filters.ai_pf.options import AiPfOptions
 from app.prognostics.filters.basis_pf import BasisPfOptions, RoundsFilter
 from app.prognostics.filters.constants import FILTER_CONSTANTS
-from app.prognostics.filters.pace import fade_score, is_accelerating, recovery_variance
+from app.prognostics.filters.measures import fade_score, is_accelerating, recovery_variance
 from app.prognostics.filters.state_space import FadeModel, Observation, Span, Step
 from app.prognostics.filters.upf_pso_svr.errors import skill
 from app.prognostics.filters.upf_pso_svr.filter import UnscentedFilter
@@ -286,8 +286,8 @@ def points(soh):
 
 def test_measures_of_a_history():
     # One rise of 0.09 in ten changes, two cycles apart.
-    leaping = points(np.cumsum([1, *[-0.01] * 5, 0.09, *[-0.01] * 4]))
-    assert recovery_variance(leaping, 0.01) == pytest.approx((0.09**2 / 10 - 0.01**2) / 2)
+    rested = points(np.cumsum([1, *[-0.01] * 5, 0.09, *[-0.01] * 4]))
+    assert recovery_variance(rested, 0.01) == pytest.approx((0.09**2 / 10 - 0.01**2) / 2)
     assert fade_score(points([1, 0.98, 0.96]), 0.01) == pytest.approx(math.sqrt(8))
     k = np.arange(100)
     bends = [is_accelerating(points(1 - 0.1 * (k / 99) ** power), 1e-3) for power in (0.5, 1, 3)]

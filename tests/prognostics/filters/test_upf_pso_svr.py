@@ -15,7 +15,7 @@ from app.prognostics.filters.upf_pso_svr.curve import (
 from app.prognostics.filters.upf_pso_svr.errors import can_learn, continue_errors, tune_on
 from app.prognostics.filters.upf_pso_svr.unscented import UnscentedStep
 from app.prognostics.inputs.history import Points
-from app.prognostics.numerics.particles import Cloud
+from app.prognostics.numerics.particles import Particles
 from app.prognostics.numerics.svr import SvrSettings, time_ordered_split
 from app.prognostics.numerics.swarm import gaussian_move, minimise
 from tests.prognostics.methods.lives import life, predict, tracked
@@ -69,7 +69,7 @@ def test_formula_5_moves_by_the_size_of_a_normal_draw(unfit_below, middle):
 
     rng = Mock(standard_normal=lambda shape: np.full(shape, -0.5))
     states = np.array([[0.0], [1.0], [8.0]])
-    moved = gaussian_move(Cloud(states, fitness(states)), fitness, rng, 2, unfit_below)
+    moved = gaussian_move(Particles(states, fitness(states)), fitness, rng, 2, unfit_below)
     assert moved.states[:, 0].tolist() == [0, middle, 2]
     assert moved.log_weights.tolist() == [0, -middle, -2]
 
@@ -82,7 +82,7 @@ def test_formula_5_pulls_back_to_a_particles_own_best():
         return -np.abs(states[:, 0])
 
     rng = Mock(standard_normal=lambda shape: np.reshape([0.5, 3.0], shape))
-    gaussian_move(Cloud.uniform(np.array([[0.0], [4.0]])), fitness, rng, 2)
+    gaussian_move(Particles.uniform(np.array([[0.0], [4.0]])), fitness, rng, 2)
     assert seen == [4, -8, -8 + 0.5 * (4 + 8) + 3 * 8]
 
 
@@ -96,7 +96,7 @@ def test_formula_12_sigma_points_are_exact_for_a_square():
 def test_formula_12_carries_each_particles_kalman_covariance():
     step, count = UnscentedStep(lambda states: states[..., 0], np.array([2.0]), noise=3.0), 40_000
     cloud, covariances = step.advance_with_covariances(
-        Cloud.uniform(np.zeros((count, 1))),
+        Particles.uniform(np.zeros((count, 1))),
         np.full((count, 1, 1), 5.0),
         6.0,
         np.random.default_rng(0),
@@ -110,7 +110,7 @@ def test_formula_12_carries_each_particles_kalman_covariance():
 def test_formula_12_weighs_narrow_and_wide_proposals_alike():
     step, half = UnscentedStep(lambda states: states[..., 0], np.array([2.0]), noise=3.0), 20_000
     covariances = np.repeat([0.0, 30.0], half)[:, None, None]
-    before = Cloud(np.zeros((2 * half, 1)), np.repeat([0, math.log(3)], half))
+    before = Particles(np.zeros((2 * half, 1)), np.repeat([0, math.log(3)], half))
     cloud, _ = step.advance_with_covariances(before, covariances, 1.0, np.random.default_rng(0))
     assert cloud.weights[:half].sum() == pytest.approx(1 / 4, abs=0.01)
 

@@ -5,10 +5,10 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from app.prognostics.arrays import Floats
-from app.prognostics.numerics.particles import Cloud, Transition, with_moments_of
+from app.prognostics.numerics.particles import Particles, Transition, with_moments_of
 
 
-def find_degenerate(cloud: Cloud) -> NDArray[np.bool_]:
+def find_degenerate(cloud: Particles) -> NDArray[np.bool_]:
     """Equation 8: under 0.1 of the top weight, or under 0.05 while the cloud is healthy.
 
     The quality Q of equation 7 is the effective sample size.
@@ -24,20 +24,20 @@ def crossover(parents: Floats, alpha: Floats) -> Floats:
     return children
 
 
-def mutation_strength(cloud: Cloud, process_variance: Floats) -> Floats:
+def mutation_strength(cloud: Particles, process_variance: Floats) -> Floats:
     """Equation 10, per dimension: the more degenerate the cloud, the stronger."""
     return np.sqrt(process_variance * (2 - cloud.effective_size / len(cloud.states)))
 
 
 def breed(
-    cloud: Cloud,
+    cloud: Particles,
     earlier: Floats,
     step: Transition,
     rng: Generator,
     *,
     one_sided: bool = False,
     keep_moments: bool = True,
-) -> Cloud:
+) -> Particles:
     """Replace each degenerate particle with a mutated blend of two strong ones (equation 11).
 
     A child weighs what its parents did before the reading (`earlier`), times its own likelihood.
@@ -62,5 +62,5 @@ def breed(
     best = log_weights.argmax()
     shift = earlier[best] + step.log_likelihood(cloud.states[best, None])
     log_weights[weak] = crossover(earlier[parents], alpha) + step.log_likelihood(children) - shift
-    bred = Cloud(states, log_weights)
+    bred = Particles(states, log_weights)
     return with_moments_of(cloud, bred) if keep_moments else bred

@@ -15,7 +15,7 @@ from app.prognostics.filters.method import SequentialMethod
 from app.prognostics.filters.particle_filter import Innovation, ParticleFilter
 from app.prognostics.filters.state_space import FadeModel, Observation, Step
 from app.prognostics.filters.vehicle_model import PowerLaw
-from app.prognostics.numerics.particles import Cloud, advance
+from app.prognostics.numerics.particles import Particles, advance
 from app.prognostics.protocol import MethodOptions
 
 
@@ -35,7 +35,7 @@ class BreedingFilter(ParticleFilter):
             observation = observation._replace(error_variance=np.zeros(1))
         return super().update(observation)
 
-    def _advance(self, step: Step, rng: Generator) -> Cloud:
+    def _advance(self, step: Step, rng: Generator) -> Particles:
         options, span = self._options, step.observation.span
         if self._soh_walk:
             walk = step.walk.copy()

@@ -6,14 +6,14 @@ import numpy as np
 import scipy
 
 from app.prognostics.arrays import Floats
-from app.prognostics.filters.pace import fade_pace, random_walk_variance
+from app.prognostics.filters.measures import fade_rate, random_walk_variance
 from app.prognostics.inputs.history import Points
 from app.prognostics.numerics.particles import normalised
 
 A, B, C, D = range(4)
 _MAX_EXPONENT = 40.0
 # The grid of b, in mean fade rates, and of d: fade that slows if negative, and a knee if positive.
-_PACES = np.arange(41) / 15
+_FIRST_RATES = np.arange(41) / 15
 _SECOND_RATES = np.array([-8, -4, -2, -1, -0.5, 1, 2, 3, 4.5, 6])
 _JUDGED_AT, _KNEE_LOG_ODDS = 2.5, -3.0
 _SLOPE_WALK = 0.3  # Over the whole past, as a share of the mean fade rate.
@@ -95,8 +95,8 @@ def _fit_grid(points: Points, root: Floats) -> tuple[Floats, Floats]:
 
     `root` is the Cholesky factor of the covariance of the points' errors.
     """
-    mean_rate = fade_pace(points) / max(float(points.soh.mean()), 0.05)
-    rates = -min(max(mean_rate, 0.0), 3.0) * _PACES
+    mean_rate = fade_rate(points) / max(float(points.soh.mean()), 0.05)
+    rates = -min(max(mean_rate, 0.0), 3.0) * _FIRST_RATES
     terms = np.exp(np.outer(points.ages, np.append(rates, _SECOND_RATES)))
     whitened = _whitened(np.column_stack([points.soh, terms]), root).T
     target, first, second = whitened[0], whitened[1 : 1 + len(rates)], whitened[1 + len(rates) :]
@@ -132,5 +132,5 @@ def _misfit_root(past: Points, noise: float) -> Floats:
     near, far = np.minimum.outer(back, back), np.maximum.outer(back, back)
     # In a short history a random walk cannot yet be told from noise.
     wander = random_walk_variance(past, noise) + 2 * min(noise, _LARGEST_HIDDEN_WALK) ** 2
-    slope_walk = (_SLOPE_WALK * fade_pace(past)) ** 2 * near**2 * (far / 2 - near / 6)
+    slope_walk = (_SLOPE_WALK * fade_rate(past)) ** 2 * near**2 * (far / 2 - near / 6)
     return np.linalg.cholesky(np.diag(noise**2 / past.counts) + wander * near + slope_walk)

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.random import Generator
 
 from app.prognostics.arrays import Floats, State, random_stream
-from app.prognostics.filters.pace import is_milestone
+from app.prognostics.filters.measures import is_milestone
 from app.prognostics.filters.particle_filter import JUMP_SIGMAS, Innovation, ParticleFilter, Paths
 from app.prognostics.filters.state_space import FadeModel, Observation, Step
 from app.prognostics.filters.upf_pso_svr.errors import can_learn, continue_errors, skill, tune_on
 from app.prognostics.filters.upf_pso_svr.options import UpfPsoSvrOptions
 from app.prognostics.filters.upf_pso_svr.unscented import UnscentedStep
-from app.prognostics.numerics.particles import Cloud, systematic_resample, with_moments_of
+from app.prognostics.numerics.particles import Particles, systematic_resample, with_moments_of
 from app.prognostics.numerics.svr import SvrSettings
 from app.prognostics.numerics.swarm import gaussian_move
 
@@ -27,12 +27,12 @@ class UnscentedFilter(ParticleFilter):
         self.errors = np.zeros((0, 3))
         """The latest observation errors, each with its step's length and the reading's gain."""
 
-    def _advance(self, step: Step, rng: Generator) -> Cloud:
+    def _advance(self, step: Step, rng: Generator) -> Particles:
         options, model, span = self._options, self.model, step.observation.span
         particles = self.particles
         if particles.effective_size < options.particles / 2:
             chosen = systematic_resample(particles.weights, rng.random())
-            particles = Cloud.uniform(particles.states[chosen])
+            particles = Particles.uniform(particles.states[chosen])
             if options.keep_moments:
                 particles = particles.jittered(_JITTER, rng)
             if options.particle_covariance:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from app.prognostics.arrays import Floats
-from app.prognostics.numerics.particles import Cloud, systematic_resample
+from app.prognostics.numerics.particles import Particles, systematic_resample
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class UnscentedStep:
     def log_likelihood(self, states: Floats, reading: float) -> Floats:
         return -0.5 * np.square((reading - self.observe(states)) / self.noise)
 
-    def advance(self, cloud: Cloud, reading: float, rng: Generator) -> Cloud:
+    def advance(self, cloud: Particles, reading: float, rng: Generator) -> Particles:
         """Draw from each particle's Kalman update; weigh by likelihood x transition / proposal."""
         if cloud.effective_size < len(cloud.states) / 2:
             cloud = cloud.resampled(rng)
@@ -50,12 +50,12 @@ class UnscentedStep:
         return self._weighed(cloud, walk, log_proposal, reading)
 
     def advance_with_covariances(
-        self, cloud: Cloud, covariances: Floats, reading: float, rng: Generator
-    ) -> tuple[Cloud, Floats]:
+        self, cloud: Particles, covariances: Floats, reading: float, rng: Generator
+    ) -> tuple[Particles, Floats]:
         """As `advance`, and each particle's covariance after its Kalman update."""
         if cloud.effective_size < len(cloud.states) / 2:
             chosen = systematic_resample(cloud.weights, rng.random())
-            cloud, covariances = Cloud.uniform(cloud.states[chosen]), covariances[chosen]
+            cloud, covariances = Particles.uniform(cloud.states[chosen]), covariances[chosen]
         # In units of the process noise, whose dimensions may lie orders of magnitude apart.
         units = np.maximum(self.process_noise, 1e-12)
         predicted = covariances / np.outer(units, units) + np.eye(len(units))
@@ -69,11 +69,15 @@ class UnscentedStep:
         log_proposal -= np.log(deviations).sum(axis=1)
         return self._weighed(cloud, walk, log_proposal, reading), updated * np.outer(units, units)
 
-    def _weighed(self, cloud: Cloud, walk: Floats, log_proposal: Floats, reading: float) -> Cloud:
+    def _weighed(
+        self, cloud: Particles, walk: Floats, log_proposal: Floats, reading: float
+    ) -> Particles:
         """`walk` is each particle's move, in units of the process noise."""
         states = cloud.states + self.process_noise * walk
         log_ratio = -0.5 * np.square(walk).sum(axis=1) - log_proposal
-        return Cloud(states, cloud.log_weights + self.log_likelihood(states, reading) + log_ratio)
+        return Particles(
+            states, cloud.log_weights + self.log_likelihood(states, reading) + log_ratio
+        )
 
 
 def _draw(

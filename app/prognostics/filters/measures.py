@@ -10,7 +10,7 @@ _ACCELERATION, _LEAST_EXCESS = 1.5, 0.003
 _SD_PER_MEAN = 1.25  # of absolute normal deviates
 
 
-def fade_pace(points: Points) -> float:
+def fade_rate(points: Points) -> float:
     """SOH lost in a cycle, by a straight line through the points."""
     ages = points.ages - np.average(points.ages, weights=points.counts)
     leverage = points.counts * ages
@@ -18,9 +18,9 @@ def fade_pace(points: Points) -> float:
 
 
 def fade_score(points: Points, noise: float) -> float:
-    """`fade_pace`, in standard errors."""
+    """`fade_rate`, in standard errors."""
     ages = points.ages - np.average(points.ages, weights=points.counts)
-    return fade_pace(points) * float(np.sqrt(points.counts @ ages**2)) / noise
+    return fade_rate(points) * float(np.sqrt(points.counts @ ages**2)) / noise
 
 
 def random_walk_variance(points: Points, noise: float) -> float:
@@ -53,7 +53,7 @@ def smoothed(points: Points) -> tuple[Floats, Floats]:
     """Ages and SOH of the means of neighbouring points, from the first point's age on."""
     size = max(len(points.ages) // (2 * _GROUPS), 2)
     ages, soh, _ = points.merged(np.floor(np.arange(len(points.ages)) / size))
-    first = soh[0] + fade_pace(Points(*(each[: 2 * size] for each in points))) * (
+    first = soh[0] + fade_rate(Points(*(each[: 2 * size] for each in points))) * (
         ages[0] - points.ages[0]
     )
     later = ages > points.ages[0]
@@ -70,7 +70,7 @@ def is_accelerating(points: Points, noise: float) -> bool:
         for part in (slice(quarter, -quarter), slice(-quarter - 1, None))
     )
     span = float(np.ptp(last.ages))
-    recent, usual = span * fade_pace(last), span * max(fade_pace(middle), 0)
+    recent, usual = span * fade_rate(last), span * max(fade_rate(middle), 0)
     # A line's fall over n points has 12 / n times the variance of one.
     variance = 12 * noise**2 / last.counts.sum() + random_walk_variance(points, noise) * span
     excess = max(3 * float(np.sqrt(variance)), _LEAST_EXCESS)
