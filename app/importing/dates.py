@@ -17,6 +17,7 @@ from app.importing.numbers import is_missing
 from app.importing.options import ReadOptions
 from app.importing.report import Report
 from app.importing.units import Floats
+from app.units import SECONDS_PER_DAY
 
 # Only abbreviations with one meaning: CST, IST and BST each name several zones.
 _ZONES = {
@@ -232,7 +233,7 @@ def _counted(text: str, serials: bool) -> datetime | None:
         if _UNIX_SECONDS[0] <= count / per_second <= _UNIX_SECONDS[1]:
             return _UNIX_EPOCH + timedelta(seconds=count / per_second)
     if serials and _SERIAL_DAYS[0] <= count <= _SERIAL_DAYS[1]:
-        return _SERIAL_EPOCH + timedelta(seconds=round(count * 86_400))
+        return _SERIAL_EPOCH + timedelta(seconds=round(count * SECONDS_PER_DAY))
     return None
 
 

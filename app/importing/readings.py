@@ -25,6 +25,7 @@ from app.importing.table import Row, Table, text_of
 from app.importing.units import UNITS, VALUE_FIELDS, Floats, convert, tidy
 from app.importing.values import Reading, condition_unit, size_of, value_unit
 from app.importing.vocabulary import FEATURE_PREFIX, PACKED_FEATURES, unit_named
+from app.units import SECONDS_PER_DAY
 
 _CONDITIONS = {
     "temperature": "temperature_c",
@@ -380,7 +381,7 @@ def _drop_derived_cycles(readings: Readings) -> None:
     """An export's readings that were sent with a time and no cycle go back in that way."""
     if readings.cycles is None or not readings.timestamps:
         return
-    days = unix_seconds(readings.timestamps) / 86_400
+    days = unix_seconds(readings.timestamps) / SECONDS_PER_DAY
     derived = (days > 1) & (np.abs(readings.cycles - days) < 0.01)
     # Only derived cycles can repeat.
     owners = readings.batteries or [""] * len(days)

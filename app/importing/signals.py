@@ -8,10 +8,11 @@ import re
 from functools import lru_cache
 
 from app.importing.vocabulary import Meaning, direction_of, squash
+from app.units import SECONDS_PER_DAY
 
 # In seconds, A, V, kW, kWh and Ah.
 SCALES = {
-    **{"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0},
+    **{"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": SECONDS_PER_DAY},
     **{"uA": 1e-6, "mA": 1e-3, "A": 1.0, "mV": 1e-3, "V": 1.0, "W": 1e-3, "kW": 1.0},
     **{"Wh": 1e-3, "kWh": 1.0, "mAh": 1e-3, "Ah": 1.0, "percent": 1.0},
 }

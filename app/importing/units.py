@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from app.units import KM_PER_MILE
+
 Floats = NDArray[np.float64]
 
 
@@ -28,7 +30,7 @@ UNITS = {
     "fraction": Unit("soh", "fraction ratio"),
     "percent": Unit("soh_percent", "% percent percentage pct perc prozent"),
     "km": Unit("odometer_km", "km kms kilometers kilometres км 公里"),
-    "mi": Unit("odometer_km", "mi miles", 1.609344),
+    "mi": Unit("odometer_km", "mi miles", KM_PER_MILE),
     "m": Unit("odometer_km", "m meters metres", 1e-3),
     "°C": Unit("temperature_c", "c degc oc celsius"),
     "°F": Unit("temperature_c", "f degf fahrenheit", 5 / 9, -32.0),

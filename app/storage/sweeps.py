@@ -15,12 +15,13 @@ from app.storage import backlog
 from app.storage.batteries import FLEET_REVISION, lock, save_progress
 from app.storage.fleet_settings import BEHIND
 from app.storage.tables import batteries, fleets
+from app.units import SECONDS_PER_DAY
 
 STEP = 64  # members queued at a time
 URGENT_DRIFT = 0.2  # as a share of the fleet's readings
 MIN_PERIOD_SECONDS = 30.0
 PERIOD_SECONDS_PER_CURVE = 0.5  # keeps sweeps to a few percent of one worker's time
-MAX_PERIOD_SECONDS = 86_400.0
+MAX_PERIOD_SECONDS = float(SECONDS_PER_DAY)
 
 _c = fleets.c
 _AGE: ColumnElement[float] = bindparam("now") - _c.swept_at

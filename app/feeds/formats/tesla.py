@@ -2,8 +2,8 @@
 
 from app.feeds.messages import at_depths
 from app.feeds.vehicle import Quantity, number, vehicle_format
+from app.units import KM_PER_MILE
 
-_KM_PER_MILE = 1.609344
 _QUANTITIES: dict[str, Quantity] = {
     "v/BatteryLevel": "soc",
     "v/Soc": "usable_soc",
@@ -19,7 +19,7 @@ def _decode(name: str, payload: bytes) -> float | None:
     if (text := payload.strip()) == b"null":
         return None
     value = number(text.strip(b'"'))
-    return round(value * _KM_PER_MILE, 3) if _QUANTITIES[name].endswith("_km") else value
+    return round(value * KM_PER_MILE, 3) if _QUANTITIES[name].endswith("_km") else value
 
 
 FORMAT = vehicle_format(at_depths("{}+", range(1, 6)), _QUANTITIES, _decode)

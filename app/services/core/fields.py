@@ -8,8 +8,8 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, WrapValidator
 
 from app import limits
+from app.units import SECONDS_PER_DAY as SECONDS_PER_DAY
 
-SECONDS_PER_DAY = 86_400
 CAPACITY_UNITS = {"capacity_ah": "Ah", "capacity_kwh": "kWh"}
 UNIT_SLIP = 300  # times a capacity: only mAh for Ah, or Wh for kWh, explains as much
 _EARLIEST = datetime(limits.MIN_YEAR, 1, 1, tzinfo=UTC)

@@ -9,8 +9,9 @@ from pydantic import BaseModel, Field
 
 from app.prognostics.results.prediction import Interval
 from app.services.core.fields import SECONDS_PER_DAY
+from app.units import DAYS_PER_YEAR
 
-SECONDS_PER_YEAR = 365.25 * SECONDS_PER_DAY
+SECONDS_PER_YEAR = DAYS_PER_YEAR * SECONDS_PER_DAY
 SOH_DECIMALS, CYCLE_DECIMALS = 6, 2
 LEVEL = 0.9  # of every stored interval
 HORIZON_YEARS = 15  # Words for people name no date beyond this, since no vehicle has shown one.

@@ -6,11 +6,12 @@ import numpy as np
 
 from app import limits
 from app.prognostics.arrays import Floats
+from app.units import KM_PER_MILE
 
 _LEAST = 900  # below this, some scale of some count is near any number
 _COUNTS = [2**bits - less for bits in (15, 16, 24, 31, 32) for less in (0, 1, 2)]
 _COUNTS += [0xFAFFFFFF, *(10**digits - 1 for digits in range(3, 16))]  # J1939's, and nines
-_SCALES = (1, 10, 0.5, 0.125, 0.1, 0.01, 0.005, 0.001, 1.609344, 0.1609344)
+_SCALES = (1, 10, 0.5, 0.125, 0.1, 0.01, 0.005, 0.001, KM_PER_MILE, KM_PER_MILE / 10)
 _J1939_DEGREES = 0xFFFF / 32 - 273
 _FULL_SCALE = np.array([_J1939_DEGREES, *(each * scale for each in _COUNTS for scale in _SCALES)])
 # Too wide to be sent exactly: 64-bit integers in any scale, and the largest floats.

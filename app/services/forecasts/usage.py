@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from app.prognostics.arrays import Floats, State, pack, unpack
 from app.prognostics.results.prediction import Interval, Prediction
 from app.prognostics.results.quantiles import SCORES
+from app.units import SD_PER_MEDIAN_DEVIATION
 
 _KEPT_POINTS = 64
 _PERIODS = 4
@@ -71,7 +72,7 @@ class Meter:
         edges = np.linspace(0, len(points) - 1, _PERIODS + 1).astype(int)
         rates = [rate for a, b in pairwise(edges) if (rate := _slope(points[a : b + 1]))]
         deviations = np.abs(np.log(rates) - math.log(per_cycle))
-        spread = min(1.4826 * _median(deviations), 1.0) if rates else 0.0
+        spread = min(SD_PER_MEDIAN_DEVIATION * _median(deviations), 1.0) if rates else 0.0
         return Rate(float(implied[-1]) if sane else usual, per_cycle, spread)
 
     def at(self, cycles: Floats, rate: Rate, cycle: float) -> Floats:

@@ -4,10 +4,11 @@ from datetime import date
 from typing import Literal
 
 from app.services.core.figures import HORIZON_YEARS
+from app.units import KM_PER_MILE
 
 Units = Literal["km", "mi"]
 
-KM_IN = {"km": 1.0, "mi": 1.609344}
+KM_IN = {"km": 1.0, "mi": KM_PER_MILE}
 NAMES = {"km": "km", "mi": "miles"}
 BEYOND = f"beyond {HORIZON_YEARS} years"
 

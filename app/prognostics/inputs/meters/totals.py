@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from app.prognostics.arrays import Floats
 from app.prognostics.inputs.readings import Readings
+from app.units import DAYS_PER_YEAR
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Faults = NDArray[np.int8]
 
-HOURS_PER_YEAR = 24 * 365.25
+HOURS_PER_YEAR = 24 * DAYS_PER_YEAR
 _ORDINARY_STEPS = 4  # times the `long_step`; a longer one is a trip, a rest or a fault
 
 
