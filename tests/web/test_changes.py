@@ -78,6 +78,11 @@ def visit(page):
     return with_key
 
 
+def issue(site, *scopes, **confined):
+    with closing(open_database(site.database_url)) as database:
+        return keys.create(database, name="dashboard", scopes=scopes, **confined)[1]
+
+
 def health(page):
     return float(value(page, "Health").inner_text().rstrip("%"))
 
@@ -124,7 +129,7 @@ def test_a_fleet_is_set_up_once_and_a_batterys_own_setting_wins(page, site, visi
     expect(page.get_by_text(f"{HOSTILE}: {HOSTILE}")).to_be_visible()
     expect(page.get_by_role("button", name="Edit settings")).to_be_focused()
     assert health(page) == pytest.approx(100 * 72 / 84, abs=1)
-    expect(card(page, "Events")).to_contain_text("kWh when new from 80 to 84")
+    expect(card(page, "Events")).to_contain_text("Capacity when new: from 80 kWh to 84 kWh")
     assert "rated_capacity_kwh" in van()["own_settings"]
     assert not {"eol_soh", "warranty"} & set(van()["own_settings"])
     assert_no_markup_got_in(page)
@@ -256,26 +261,26 @@ def test_a_webhook_is_added_tried_and_deleted(page, site, visit, van, hostile, r
 
 
 def test_a_key_is_offered_only_what_it_may_do(page, site, visit, van, hostile, refusals):
-    def issue(*scopes, **confined):
-        with closing(open_database(site.database_url)) as database:
-            return keys.create(database, name="dashboard", scopes=scopes, **confined)[1]
-
-    visit(f"batteries/{quote(hostile)}", issue("read", battery_id=hostile))
+    offered = page.get_by_role("navigation", name="Pages").get_by_role("link")
+    visit(f"batteries/{quote(hostile)}", issue(site, "read", battery_id=hostile))
     actions = page.get_by_role("group", name="Actions")
     expect(actions.get_by_role("button")).to_have_text(["Health report"])
     expect(actions).to_contain_text("needs a key with the scope admin")
     expect(page.get_by_role("button", name="Exclude")).to_have_count(0)
-    key_press(page, "Plan", "link")
-    expect(page.get_by_text("sees one battery")).to_be_visible()
+    expect(offered).to_have_text(["Fleet", "Events"])
+    page.goto("/#/plan")
+    expect(page.get_by_text("sees only some batteries")).to_be_visible()
 
-    visit("settings", issue("read", fleet=hostile))
+    visit("settings", issue(site, "read", fleet=hostile))
     expect(page.get_by_label("Cost of one pack")).to_be_disabled()
     expect(page.locator("main").get_by_role("button")).to_have_count(0)
+    expect(offered).to_have_text(["Fleet", "Plan", "Warranty", "Events", "Settings"])
     key_press(page, "Events", "link")
     expect(card(page, "Webhooks")).to_contain_text("scope admin")
-    key_press(page, "Upload", "link")
+    page.goto("/#/upload")
     expect(page.locator("main")).to_contain_text("scope ingest")
 
     refusals.append(403)
-    visit("", issue("ingest"))
+    visit("", issue(site, "ingest"))
     expect(page.get_by_label("File", exact=True)).to_be_visible()
+    expect(offered).to_have_text(["Upload"])
