@@ -62,9 +62,12 @@ def workshop(truth: Weeks, rng: np.random.Generator) -> list[Row]:
 
 
 def flattering(truth: Weeks, rng: np.random.Generator) -> list[Row]:
-    """A BMS that shows only part of the loss, and the yearly tests that give it away."""
-    shown = whole_percent(truth._replace(soh=1 - _LOSS_ADMITTED * (1 - truth.soh)), rng)
-    return shown + workshop(truth, rng.spawn(1)[0])
+    """A BMS that shows only part of the loss."""
+    return whole_percent(truth._replace(soh=1 - _LOSS_ADMITTED * (1 - truth.soh)), rng)
+
+
+def flattering_and_tested(truth: Weeks, rng: np.random.Generator) -> list[Row]:
+    return flattering(truth, rng) + workshop(truth, rng)
 
 
 def charges(truth: Weeks, rng: np.random.Generator) -> list[Row]:

@@ -1,11 +1,11 @@
-"""Simulated vans, buses and cars: mixed ages and duties, and a few packs with a story.
+"""Simulated vans, buses, cars and taxis: mixed ages and duties, and a few packs with a story.
 
 Packs fade fastest at first and then slow, by about two points a year, as published fleets do.
 Heat, distance and fast charging each speed that up.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -54,10 +54,10 @@ class Model:
 
 @dataclass(frozen=True)
 class Story:
-    """Weeks on each pack, unless left to chance, and what befalls the last of them."""
+    """Weeks on each pack, and what befalls the last of them."""
 
     note: str
-    weeks: tuple[int, ...] = ()
+    weeks: tuple[int, ...]
     knee_loss: float = 0.0  # the extra SOH lost over the last third of those weeks
     step: float = 0.0  # a lasting change of SOH, in the last tenth of them
     silent_weeks: int = 0  # since it was last heard from
@@ -79,12 +79,16 @@ def _terms(years: float, km: float, pack_cost: float) -> dict[str, Any]:
 MODELS = (
     Model(
         "van", "simulated-vans", 48, 75, 280, 75, 740,
-        sensor=sensors.whole_percent, terms=_terms(8, 160_000, 14_000), route_km=170,
+        sensor=sensors.whole_percent, terms=_terms(8, 160_000, 14_000), route_km=165,
     ),
     Model("bus", "simulated-buses", 10, 350, 260, 230, 1_900, terms=_terms(8, 500_000, 70_000)),
     Model(
         "car", "simulated-cars", 6, 60, 350, 50, 650,
         sensor=sensors.charges, oldest_years=4, terms=_terms(5, 100_000, 11_000),
+    ),
+    Model(
+        "taxi", "simulated-taxis", 4, 64, 380, 130, 1_200,
+        sensor=sensors.flattering_and_tested, oldest_years=5, terms=_terms(7, 300_000, 12_000),
     ),
 )  # fmt: skip
 STORIES = {
@@ -94,9 +98,10 @@ STORIES = {
     "van-31": Story("new firmware", (190,), step=0.06),
     "van-35": Story("gone silent", (200,), silent_weeks=30),
     "van-40": Story("workshop visits only", (270,), sensor=sensors.workshop),
-    "van-47": Story("a BMS that flatters", sensor=sensors.flattering),
     "van-48": Story("just delivered", (2,)),
     "bus-03": Story("a pack swap", (400, 90)),
+    "taxi-01": Story("a BMS that flatters", (230,)),
+    "taxi-04": Story("never tested", (200,), sensor=sensors.flattering),
 }
 
 
@@ -110,8 +115,7 @@ def simulate(now: datetime) -> Iterator[Vehicle]:
 
 def _vehicle(name: str, model: Model, now: datetime, rng: np.random.Generator) -> Vehicle:
     age_weeks = round(WEEKS_A_YEAR * rng.uniform(0.8, model.oldest_years))
-    story = STORIES.get(name, Story(""))
-    story = replace(story, weeks=story.weeks or (age_weeks,))
+    story = STORIES.get(name) or Story("", (age_weeks,))
     depot = str(rng.choice(list(_DEPOT_TEMPERATURES_C)))
     climate, use, fast_share = _DEPOT_TEMPERATURES_C[depot], rng.lognormal(0, 0.2), rng.beta(2, 6)
     stress = (

@@ -2,9 +2,12 @@
 
 import { endOfLife, lifeLeft, routeHolds, service } from "../cells.js";
 import { h } from "../dom.js";
-import { NONE, day, distance, joined, percent, range, unitRange } from "../format.js";
+import { NONE, day, distance, joined, percent, unitRange } from "../format.js";
 import { badge, batteryName, detailed } from "../parts.js";
 import { statusBadge, warningName } from "../verdicts.js";
+
+// The status says the first, and the second holds for most of a usual fleet.
+const UNLISTED = ["silent", "unchecked_gauge"];
 
 /** Pairs of a heading and what fills its cell. `query` is the list's. */
 export function columnsFor(batteries, query) {
@@ -20,7 +23,8 @@ export function columnsFor(batteries, query) {
     usual && ["End of life", endOfLife],
     !usual && routed && ["Can do it today", ({ route_forecast: route }) => can(route?.holds_today)],
     later && routed && [`Can on ${later}`, ({ route_holds: holds }) => can(holds)],
-    later && [`Health on ${later}`, ({ on }) => onDate(on)],
+    later && [`Health on ${later}`, ({ on }) => ranged(on?.soh, percent)],
+    later && any("range_km") && ["Range then", ({ on }) => ranged(on?.range_km, distance)],
     (routed || !usual) && ["Route holds until", route],
     usual && any("term_end") && ["At lease end", atTermEnd],
     ["Status", (battery) => h("div.row.tight", {}, badges(battery))],
@@ -62,23 +66,20 @@ function route({ route_forecast: forecast, rated_range_km: rated }) {
   return detailed(NONE, !rated && "no range when new");
 }
 
-function onDate(on) {
-  if (!on?.soh) return NONE;
-  const { soh, range_km: km } = on;
-  return [
-    detailed(percent(soh.estimate), range(soh, percent)),
-    km && h("small", {}, `${distance(km.estimate)} (${unitRange(km, distance)})`),
-  ];
+function ranged(figure, format) {
+  return figure ? detailed(format(figure.estimate), unitRange(figure, format)) : NONE;
 }
 
 function atTermEnd({ term_end: end, at_term_end: then }) {
   if (!end) return NONE;
-  const figures = then?.soh && [percent(then.soh.estimate), then.range_km && distance(then.range_km.estimate)];
-  return detailed(figures ? joined(figures) : NONE, day(end));
+  const { soh, range_km: km } = then ?? {};
+  const figures = joined([soh && percent(soh.estimate), km && distance(km.estimate)]);
+  return detailed(figures || NONE, day(end));
 }
 
 function badges({ status, warnings, stale, error, computed_at: computed, fast_fading: fast }) {
-  const said = status === "insufficient_data" ? [] : warnings.filter((code) => code !== "silent");
+  const listed = (code) => status !== "insufficient_data" && !UNLISTED.includes(code);
+  const said = warnings.filter(listed);
   return [
     (computed || !stale) && statusBadge(status, warnings),
     fast && badge("Fading fast", "warn"),

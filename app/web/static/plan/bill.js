@@ -61,25 +61,25 @@ export function totals({ fleet, total, due_now: due, currency, warnings, what_if
 const inPacks = ({ expected }) => counted(expected, "pack", "packs", 1);
 
 function waiting({ covered_if_kept: count, covered_if_kept_cost: saving }, currency) {
+  const saved = saving ? money(saving.expected, currency) : "more";
   return notice(
     "info",
-    h("strong", {}, `Waiting for a claim could save ${saving ? money(saving.expected, currency) : "more"}. `),
+    h("strong", {}, `Waiting for a claim could save ${saved}. `),
     `The warranty would also pay for ${inPacks(count)}, if kept on until below the guaranteed `,
     "health. The figures above do not count on it.",
   );
 }
 
 function whatIf({ count, net_cost: owed, present }, currency) {
-  const difference = (amount, format, less) =>
-    `${format(Math.abs(amount))} ${amount < 0 ? less : "more"}`;
-  const inMoney = (amount) => money(amount, currency);
+  const compared = (added, before, format, less) =>
+    `${format(Math.abs(added))} ${added < 0 ? less : "more"} than ${format(before.expected)}`;
+  const [inNumber, inMoney] = [(each) => number(each, 1), (each) => money(each, currency)];
   return notice(
     "warn",
-    h("strong", {}, "What if, not saved: "),
-    `packs to replace, ${difference(count, (each) => number(each, 1), "fewer")} `,
-    `than the ${number(present.count.expected, 1)} at the present use. `,
-    owed !== null &&
-      `You would pay ${difference(owed, inMoney, "less")} than ${inMoney(present.net_cost.expected)}.`,
+    h("strong", {}, "What if, not saved. "),
+    "Against the present use, ",
+    `the packs to replace are ${compared(count, present.count, inNumber, "fewer")}. `,
+    owed !== null && `You would pay ${compared(owed, present.net_cost, inMoney, "less")}.`,
   );
 }
 

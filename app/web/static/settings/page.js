@@ -55,6 +55,7 @@ async function settingsForm(fleet, signal) {
       null,
       aside("Every battery of the fleet takes these, unless it has a setting of its own."),
       elements(pack),
+      duty.element,
       folded("For analysts", method.element),
     ),
     card("Range, route and lease", null, elements(range)),
@@ -65,7 +66,6 @@ async function settingsForm(fleet, signal) {
       fields(cost),
       aside("The plan is priced with it."),
     ),
-    card("Use", null, duty.element),
     card("When to raise an event", null, fields(thresholds)),
   );
   if (!may("change_fleets")) return [needs("admin", "Changing these"), cards];
@@ -73,7 +73,8 @@ async function settingsForm(fleet, signal) {
 }
 
 function thresholdInputs(now) {
-  const counting = (name, unit, limits) => numberInput(`${labelOf(name)}, ${unit}`, now[name], limits);
+  const counting = (name, unit, limits) =>
+    numberInput(`${labelOf(name)}, ${unit}`, now[name], limits);
   const share = (name, limits) => percentInput(labelOf(name), now[name], limits);
   return {
     due_soon_days: counting("due_soon_days", "days", { max: 3_650 }),
