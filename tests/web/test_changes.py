@@ -1,6 +1,7 @@
 """What a manager changes from the browser: by keyboard, and with markup in every text field."""
 
 import json
+import re
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from urllib.parse import quote
@@ -11,7 +12,7 @@ from standardwebhooks import Webhook
 
 from app.services.core import keys
 from app.storage.schema import open_database
-from tests.api.histories import succeeded
+from tests.api.histories import Battery, fading, succeeded
 from tests.servers import Server, scratch_database, wait_for
 from tests.services.alerts.receivers import Receiver, serving
 from tests.web.pages import (
@@ -24,6 +25,7 @@ from tests.web.pages import (
     key_in,
     key_press,
     rows,
+    settled,
     tab_to,
     told,
     use_key,
@@ -284,3 +286,132 @@ def test_a_key_is_offered_only_what_it_may_do(page, site, visit, van, hostile, r
     visit("", issue(site, "ingest"))
     expect(page.get_by_label("File", exact=True)).to_be_visible()
     expect(offered).to_have_text(["Upload"])
+
+
+def test_a_key_confined_by_label_opens_every_page_that_it_is_offered(page, site, visit, name):
+    terms = {"warranty": {"soh": 0.7, "cycles": 900}}
+    succeeded(site.client.put(f"/v1/fleets/{name}/settings", json=terms))
+    Battery(site.client, name, fading(20), fleet=name, labels={"customer": name})
+    visit("", issue(site, "admin", labels={"customer": name}))
+    offered = page.get_by_role("navigation", name="Pages").get_by_role("link")
+    expect(offered).to_have_text(["Fleet", "Plan", "Warranty", "Events", "Upload"])
+    for title in ("Plan", "Warranty", "Events"):
+        key_press(page, title, "link")
+        expect(page.get_by_role("heading", level=1)).to_contain_text(title)
+        expect(page.locator("main a[href*='/settings']")).to_have_count(0)
+
+
+def test_a_fleet_with_no_batteries_is_no_dead_end(page, site, visit, name):
+    visit("", issue(site, "admin", fleet=name))
+    expect(page.get_by_role("heading", level=1)).to_have_text("No batteries yet")
+    key_press(page, "Settings", "link")
+    key_in(page, "Cost of one pack", 9_000)
+    page.keyboard.press("Enter")
+    told(page, "Settings saved")
+
+    visit(f"?fleet={name}")
+    expect(page.get_by_role("heading", level=1)).to_have_text(f"{name}: no batteries yet")
+    expect(page.locator(".page-head")).to_contain_text(re.compile(f"All.*{name}"))
+    key_press(page, "Plan", "link")
+    expect(value(page, "Cost")).to_have_text("0")
+
+
+def test_unsaved_settings_outlast_a_change_of_unit_and_are_logged_in_words(page, site, visit, name):
+    path = f"/v1/fleets/{name}/settings"
+    before = {"defaults": {"rated_capacity_kwh": 75, "duty": {"depth": 0.6, "charge_limit": 1}}}
+    succeeded(site.client.put(path, json=before))
+    visit(f"settings?fleet={name}")
+    page.get_by_label("Chemistry").select_option("LFP")
+    page.get_by_label("Cooling").select_option("A fan")
+    for label, text in {
+        "Range when new, km": "400",
+        "Range left at 0 °C": "75",
+        "Route temperature": "-5",
+        "Lease ends": "2031-02-28",
+        "Charge limit": "80",
+    }.items():
+        page.get_by_label(label).fill(text)
+    page.get_by_label("Distances in").select_option("miles")
+    expect(page.get_by_label("Range when new, miles")).to_have_value("249")
+    key_press(page, "Save settings")
+    expect(page.get_by_label("Route distance")).to_be_focused()  # which a route must have
+    page.get_by_label("Route distance").fill("100")
+    assert_fits_a_phone(page)
+    key_press(page, "Save settings")
+    told(page, "Settings saved")
+    assert succeeded(site.client.get(path))["defaults"] == {
+        "rated_capacity_kwh": 75,
+        "chemistry": "lfp",
+        "cooling": "air",
+        "rated_range_km": 400,
+        "range_at_0c": 0.75,
+        "route": {"km": 160.9344, "temperature_c": -5},
+        "term_end": "2031-02-28",
+        "duty": {"depth": 0.6, "charge_limit": 0.8},
+    }
+
+    key_press(page, "Events", "link")
+    lines = page.get_by_role("list", name="Events").get_by_role("listitem").first.locator("p")
+    expect(lines).to_have_count(8)
+    assert set(lines.all_inner_texts()) == {
+        "Charge limit: from 100% to 80%",
+        "Chemistry: from not set to LFP",
+        "Cooling: from not set to A fan",
+        "Range when new: from not set to 249 miles",
+        "Range left at 0 °C: from not set to 75%",
+        "Route distance: from not set to 100 miles",
+        "Route temperature: from not set to -5 °C",
+        "Lease ends: from not set to Feb 28, 2031",
+    }
+
+
+def test_a_chosen_file_outlasts_a_change_of_unit(page, visit):
+    visit("upload")
+    text = b"cycle,soh\n1,0.99\n2,0.98\n"
+    chooser = page.get_by_label("File", exact=True)
+    chooser.set_input_files({"name": "kept.csv", "mimeType": "text/csv", "buffer": text})
+    page.get_by_label("Distances in").select_option("miles")
+    expect(page).to_have_url(re.compile("units=mi"))
+    settled(page)
+    expect(chooser).to_have_value(re.compile("kept.csv"))
+
+
+def test_refusals_are_in_the_forms_words(page, site, visit, name, refusals):
+    refusals.append(422)
+    succeeded(site.client.put(f"/v1/fleets/{name}/settings", json={}))
+    visit(f"settings?fleet={name}")
+    key_in(page, "Nothing heard for", 0)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("“Nothing heard for” is 0")
+    key_press(page, "Set up a new fleet")
+    key_in(page, "Fleet name", "North/South")
+    page.keyboard.press("Enter")
+    in_dialog = page.get_by_role("dialog").get_by_role("alert")
+    expect(in_dialog).to_contain_text("A name cannot hold a slash")
+
+    visit("events")
+    key_press(page, "Add a webhook")
+    key_in(page, "Address", "ftp://127.0.0.1/")
+    page.keyboard.press("Enter")
+    expect(in_dialog).to_contain_text("“Address” is 'ftp://127.0.0.1/': URL scheme")
+
+
+def test_an_open_log_shows_a_new_alarm_and_its_delivery_says_when_next(page, site, visit, name):
+    with serving(Receiver()) as receiver:
+        receiver.statuses.append(429)
+        wanted = {"url": receiver.url, "fleet": name, "types": ["end_of_life"]}
+        hook = f"/v1/webhooks/{succeeded(site.client.post('/v1/webhooks', json=wanted))['id']}"
+        visit(f"events?fleet={name}&type=end_of_life")
+        expect(card(page, "What happened")).to_contain_text("No events")
+        Battery(site.client, name, fading(60, rate=0.005), fleet=name)
+        expect(page.get_by_role("list", name="Events")).to_contain_text(f"{name}End of life")
+        wait_for(lambda: succeeded(site.client.get(f"{hook}/deliveries"))["items"][0]["attempts"])
+    key_press(page, "Deliveries")
+    said = rf"End of life · {name}.*Waiting1 attempt · .*429.*Next try \w+ \d+, \d{{4}}"
+    expect(rows(page, "Deliveries")).to_contain_text(re.compile(said))
+    assert_fits_a_phone(page)
+    page.keyboard.press("Escape")
+    key_press(page, "New secret")
+    key_press(page, "Make secret")
+    expect(page.get_by_label("Signing secret")).to_have_value(re.compile("^whsec_"))
+    site.client.delete(hook).raise_for_status()

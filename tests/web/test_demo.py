@@ -96,8 +96,36 @@ def test_the_demo_starts_forecast_labelled_and_varied(site, listed):
         "van-23": "sudden_drop",
         "van-31": "level_step",
         "van-35": "silent",
+        "taxi-01": "sources_disagree",
     }.items():
         assert warning in batteries[name]["warnings"]
+    vans = [battery for battery in batteries.values() if battery["fleet"] == VANS]
+    assert {van["route_forecast"]["holds_today"] for van in vans} == {True, False}
+    assert any(van["at_term_end"] and van["at_term_end"]["range_km"] for van in vans)
+
+
+def test_the_what_if_that_the_demo_prints_saves_money(page, site):
+    page.goto("./" + re.search(r"#/plan\S+", site.log)[0])
+    expect(page.locator(".notice.warn")).to_contain_text(re.compile(r"pay €[1-9][\d,]+ less than"))
+
+
+def test_the_plan_covers_all_fleets_and_a_change_of_fleet_keeps_the_view(page, api):
+    year = datetime.now(UTC).year + 3
+    page.goto("./#/plan")
+    expect(page.get_by_role("heading", level=1)).to_have_text("Plan: all batteries")
+    page.get_by_label("Replacements to the end of").select_option(str(year))
+    for fleet, path in (("All", "plan"), (VANS, f"fleets/{VANS}/plan")):
+        page.get_by_role("navigation", name="Fleets").get_by_role("link", name=fleet).click()
+        cost = api(path, until=f"{year}-12-31")["total"]["cost"]["expected"]
+        expect(value(page, "Cost")).to_have_text(f"€{int(cost + 0.5):,}")
+
+    page.goto("./#/events")
+    page.get_by_label("Kind of event").select_option("Pack swapped")
+    swapped = page.get_by_role("list", name="Events").get_by_role("link")
+    expect(swapped).to_have_text(["bus-03", "van-12"])
+    key_press(page, VANS, "link")
+    expect(swapped).to_have_text(["van-12"])
+    assert ids(saved_rows(page, "Log as CSV"), "battery_id") == ["van-12"]
 
 
 @pytest.mark.slow

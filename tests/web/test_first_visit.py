@@ -95,6 +95,14 @@ def test_an_empty_database_shows_a_command_that_works_and_the_page_catches_up(pa
     expect(page.get_by_text("Updating")).to_have_count(0)
     expect(figure(page, "Mean health")).to_contain_text("95.")
 
+    # The API reference's first example, which a newcomer runs next.
+    path = "/v1/batteries/{battery_id}/observations"
+    operation = site.client.get("/openapi.json").json()["paths"][path]["post"]
+    [battery] = operation["parameters"][0]["examples"].values()
+    body, *_ = operation["requestBody"]["content"]["application/json"]["examples"].values()
+    sent = site.client.post(path.format(battery_id=battery["value"]), json=body["value"])
+    assert succeeded(sent)["accepted"] == len(body["value"])
+
 
 def test_hostile_names_stay_text(page, site):
     path, long = f"/v1/batteries/{quote(HOSTILE)}", "w" * 128
