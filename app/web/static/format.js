@@ -101,12 +101,15 @@ function withinSight(figure, inSight, format, openEnd) {
   ];
 }
 
-const isInSight = (date) => yearsBetween(Date.now(), date) <= YEARS_IN_SIGHT;
+export const isInSight = (date) => yearsBetween(Date.now(), date) <= YEARS_IN_SIGHT;
 
 /** Each gives [estimate, range]. The range is false where all of it is out of sight. */
 export const datesAhead = (dates) => withinSight(dates, isInSight, month, "or later");
-export const yearsAhead = (years) =>
-  withinSight(years, (each) => each <= YEARS_IN_SIGHT, duration, "or more");
+export function yearsAhead(years) {
+  const [left, bounds] = withinSight(years, (each) => each <= YEARS_IN_SIGHT, duration, "or more");
+  // Its end has passed since it was last measured.
+  return years.estimate === 0 ? ["Most likely none", years.upper !== 0 && bounds] : [left, bounds];
+}
 
 /** One date that a forecast gives. */
 export const monthAhead = (date) => (date && isInSight(date) ? month(date) : BEYOND.toLowerCase());
