@@ -154,7 +154,7 @@ def test_a_route_is_tried_for_today_and_later_and_saved_nowhere(page, visit, api
     answers = {name: [row[h] for h in row if h.startswith("Can")] for name, row in shown.items()}
     assert answers[ids["usual"]] == [["Yes"], ["No"]]
     assert answers[ids["leased"]] == [["No"], ["No"]]
-    assert answers[ids["empty"]] == [["–"], ["–"]]
+    assert answers[ids["empty"]] == [["\N{EN DASH}"]] * 2
     name, saved = saved_file(page, "Export as CSV")
     assert name == "batteries-trial-route.csv"
     for row in filter(lambda row: row["soh_on"], saved):

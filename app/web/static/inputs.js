@@ -21,14 +21,18 @@ function input(label, control, hint, parse) {
 
 /** Notes what is typed and unfolded in `region`. Returns what puts it back once that is redrawn. */
 export function keepTyping(region) {
-  const all = () => [...region.querySelectorAll("input, select")].flatMap((c) => drafts.get(c) ?? []);
+  const all = () =>
+    [...region.querySelectorAll("input, select")].flatMap((control) => drafts.get(control) ?? []);
   const folds = () => [...region.querySelectorAll("details")];
   const title = (fold) => fold.firstElementChild.textContent;
   const edited = all().filter((draft) => draft.edited());
   const typed = new Map(edited.map((draft) => [draft.name, draft.read()]));
   const opened = new Set(folds().flatMap((fold) => (fold.open ? title(fold) : [])));
   return () => {
-    for (const draft of all()) if (typed.has(draft.name)) draft.write(typed.get(draft.name));
+    for (const draft of all().filter(({ name }) => typed.has(name))) {
+      draft.write(typed.get(draft.name));
+      draft.control.dispatchEvent(new Event("input", { bubbles: true }));
+    }
     for (const fold of folds()) fold.open ||= opened.has(title(fold));
   };
 }
@@ -42,7 +46,8 @@ export function textInput(label, value, { hint, ...attributes } = {}) {
 export function numberInput(label, value, options = {}) {
   const { hint, scale = 1, decimals = 6, name = label, ...attributes } = options;
   const shown = () => ((value ?? null) === null ? null : Number((value * scale).toFixed(decimals)));
-  const control = h("input", { type: "number", min: 0, step: "any", value: shown(), ...attributes });
+  const usual = { type: "number", min: 0, step: "any", value: shown() };
+  const control = h("input", { ...usual, ...attributes });
   // Untouched, it is not rounded by the way there and back.
   const parse = (text) =>
     Number(text) === shown() ? value : Number((text / scale).toPrecision(12));

@@ -19,7 +19,7 @@ const OUTCOMES = {
 
 export async function webhooksCard(fleets, fleet, signal) {
   const { items } = await get("v1/webhooks", {}, signal);
-  const hooks = items.filter((hook) => !fleet || !hook.fleets.length || hook.fleets.includes(fleet));
+  const hooks = items.filter(({ fleets: own }) => !fleet || !own.length || own.includes(fleet));
   return card(
     "Webhooks",
     may("change_webhooks") && button("button", "Add a webhook", () => add(fleets, fleet)),
@@ -42,7 +42,7 @@ function item(hook) {
     {},
     h("strong", {}, hook.url),
     h("small", {}, joined([kinds, hook.fleets.join(", ") || "all fleets", ...labels])),
-    hook.disabled_at && notice("warn", "It answered that it is gone. A test that arrives restarts it."),
+    hook.disabled_at && notice("warn", "Stopped: it answered “gone”. A test restarts it."),
     h(
       "div.row",
       {},

@@ -38,7 +38,7 @@ function missing(tried) {
 export function routeTrial(onTry) {
   const words = {
     summary: "Try a route, or a later date",
-    hint: "Nothing is saved. With no distance, each keeps its own route. Show goes by the later date.",
+    hint: "Nothing is saved. With no distance, each keeps its own route.",
     verb: "Try",
     back: "Back to the saved routes",
   };

@@ -72,7 +72,8 @@ function cover(pack) {
   const { probability_covered: covered, probability_covered_if_kept: ifKept } = pack;
   const { in_cover: inCover, cover_ends_on: end } = pack;
   const notes = (...said) => joined([...said, pack.own_terms && "own terms"]);
-  if (inCover === false && !covered) return detailed("No", notes(end && `cover ended ${month(end)}`));
+  const ended = end && `cover ended ${month(end)}`;
+  if (inCover === false && !covered) return detailed("No", notes(ended));
   if (covered === null) return detailed("Unknown", notes(inCover === null && "see Warranty"));
   return detailed(
     chance(covered),

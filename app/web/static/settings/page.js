@@ -13,10 +13,11 @@ import { dutyInput, methodInput, packInputs, rangeInputs, warrantyInput } from "
 
 export async function settingsPage(query, signal) {
   const { fleet, head } = await oneFleet("Settings", "read_whole_fleets", query, signal);
+  const unconfined = may("move_batteries");
   return [
     head,
     fleet && (await settingsForm(fleet, signal)),
-    may("move_batteries") && h("div.row", {}, button("button.quiet", "Set up a new fleet", newFleet)),
+    unconfined && h("div.row", {}, button("button.quiet", "Set up a new fleet", newFleet)),
   ];
 }
 

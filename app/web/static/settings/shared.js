@@ -89,7 +89,7 @@ export function rangeInputs(settings, source = () => "") {
       `What it must do on one charge. ${source("route")}`,
     ),
     term_end: inputs.dateInput(labelOf("term_end"), settings.term_end, {
-      hint: `Or the planned sale. The plan leaves out a pack that outlasts it. ${source("term_end")}`,
+      hint: `Or the planned sale. A pack that outlasts it is not planned. ${source("term_end")}`,
     }),
   };
 }
@@ -109,7 +109,7 @@ export function dutyInputs(duty) {
   };
 }
 
-/** The whole `duty` setting. Other names than a vehicle's are for analysts, or where it has some. */
+/** The whole `duty` setting. Other names are offered to analysts, and where it has some. */
 export function dutyInput(duty, source = () => "") {
   const hint = `Readings and charges tell most of this. What is set here wins. ${source("duty")}`;
   const rest = Object.entries(duty ?? {}).filter(([name]) => !DUTY.includes(name));

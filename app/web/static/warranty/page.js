@@ -48,13 +48,14 @@ export async function warrantyPage(query, pageSignal) {
 
   const judge = () => Promise.all([load(summarise), list.restart(triedTerms() ?? {})]);
   await judge();
+  const csv = csvButton("List as CSV", everyone.path, triedTerms, "warranty");
   const trial = otherTerms(saved, Boolean(saved), judge);
   return [
     head,
     backlog.follow(() => [load(summarise), list.refresh()]),
     card("Terms", settingsLink(fleet, "Set the terms"), stated, trial),
     result,
-    card("Every battery", csvButton("List as CSV", everyone.path, triedTerms, "warranty"), list.element),
+    card("Every battery", csv, list.element),
   ];
 }
 
