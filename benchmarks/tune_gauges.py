@@ -21,9 +21,10 @@ from benchmarks import road_trials, tune
 from benchmarks.road_trials import Forecaster, RoadFold
 
 RESULT = Path(__file__).with_name("tuned_gauges.json")
-GUESSES = {"drift": 0.005, "memory": 120, "walk": 0.005, "drift_spread": 0.8, "walk_spread": 0.8}
+GUESSES = {"drift": 0.005, "memory": 120, "walk": 0.005, "drift_spread": 0.8, "walk_spread": 1}
 STEPS = np.array([0.6, 0.6, 0.6, 0.4, 0.4])  # in their logarithms
-FURTHEST, PENALTY = 1.5, 0.004  # in steps
+FURTHEST, PENALTY = 1.0, 0.02  # in steps
+COVERAGE_WEIGHT = 10.0
 
 
 def chosen(without: str | None = None) -> Constants:
@@ -43,7 +44,7 @@ def trials() -> list[tuple[str, float, list[RoadFold]]]:
     found = []
     for name in road_trials.simulated_fleets("raw"):
         for in_fleet in (False, True):
-            found.append((name, 0.2, list(road_trials.simulated_folds(name, in_fleet, 3))))
+            found.append((name, 0.2, list(road_trials.simulated_folds(name, in_fleet, 2))))
     for name in road_trials.measured_cars():
         found.append((name, 0.5, [road_trials.measured_fold(name, 5)]))
         found.append((name, 0.5, list(road_trials.measured_fleet_folds(name, 5))))
@@ -54,7 +55,7 @@ def loss(folds: list[RoadFold], moves: Floats) -> float:
     """Log error plus log interval score, with a charge for a band that does not hold 90%."""
     constants = replace(CONSTANTS, gauges=GaugeConstants(**moved(moves)))
     error, covered, score = road_trials.scores(partial(Forecaster, constants), folds)[:3]
-    return float(np.log(error * score) + tune.COVERAGE_WEIGHT * (covered - 0.9) ** 2)
+    return float(np.log(error * score) + COVERAGE_WEIGHT * (covered - 0.9) ** 2)
 
 
 def best(rises: Floats, weights: Floats) -> dict[str, float]:
