@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 @dataclass(frozen=True)
 class GaugeConstants:
-    drift: float = 0.006
+    drift: float = 0.0064
     """The median standard deviation of a gauge's passing error, in SOH."""
-    memory: float = 90.0
+    memory: float = 97.0
     """Its correlation time in days."""
-    walk: float = 0.005
+    walk: float = 0.0047
     """The median standard deviation of the lasting error that a gauge gains in a year."""
-    drift_spread: float = 0.8
+    drift_spread: float = 0.75
     walk_spread: float = 1.0
     """The standard deviations of their logarithms, between gauges."""
     fleet_weight: float = 3.0

@@ -1,5 +1,6 @@
 """The algebra of gauges' scales, against values worked out by hand."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +14,11 @@ from app.prognostics.fade.observations import Nuisance, Observations, Scales, Si
 from app.prognostics.fade.prior import Gaussian, prior_of
 from app.prognostics.fade.road.fleet_gauges import GaugeEvidence, learn_from
 from app.prognostics.fade.road.gauge import KIND_PRIOR
+from app.prognostics.fade.road.gauge_constants import GaugeConstants
 from app.prognostics.fade.road.scales import CrossCheck, ScaleLikelihood
 from app.prognostics.fade.siblings import Siblings
 from tests.prognostics.fade.road.vans import Van, bms, fused
+from tests.servers import ROOT
 
 PRIOR = prior_of("vehicle", CONSTANTS)
 KNOWN = PRIOR.alone._replace(covariance=1e-12 * np.eye(SIZE))
@@ -133,3 +136,8 @@ def test_a_bms_that_shows_half_the_loss_doubles_an_unchecked_siblings():
     truly = Curve(true.likelihood.update(PRIOR.alone, 1.0).mean)
     assert fitted.loss(np.array([1400.0])) == pytest.approx(truly.loss(np.array([1400.0])), rel=0.1)
     assert corrected.lowest_soh == pytest.approx(true.lowest_soh, abs=0.006)
+
+
+def test_the_gauges_constants_are_those_that_the_tuning_chose():
+    shipped = json.loads((ROOT / "benchmarks" / "tuned_gauges.json").read_text())["shipped"]
+    assert GaugeConstants(**shipped) == CONSTANTS.gauges
