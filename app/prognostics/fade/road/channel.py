@@ -14,8 +14,9 @@ from app.prognostics.arrays import Floats, State, nested, unnested
 from app.prognostics.fade.road.sensor import Sensor
 from app.prognostics.inputs.readings import BMS, RANGE, Reading
 from app.prognostics.inputs.screening import Screen
+from app.units import DAYS_PER_YEAR
 
-YEAR = 365.25
+YEAR = DAYS_PER_YEAR
 _POOL_DAYS, _POOL_SIZE = 0.75, 64
 _UNIT_DEVIATION = 0.005  # A reading whose stated error is any larger has a weight below 1.
 _ROUGH_WEIGHT = 0.03  # Below it, a reading is too rough to judge others by, or to be an outlier.

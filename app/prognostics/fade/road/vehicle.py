@@ -87,7 +87,7 @@ class Vehicle:
         season = self._estimate(main, SEASON)[:-1][main.rows]
         harmonics = self._timeline.harmonics[:-1][main.rows]
         swing = np.linalg.solve(harmonics.T @ harmonics + 0.5 * np.eye(2), season @ harmonics)
-        per_day = self.record.cycles_per_day
+        per_day = max(self.record.cycles_per_day, 1e-9)  # A counter may all but stand still.
         bias = ReadingBias(
             passing=float(self._estimate(main, DRIFT)[-1]),
             memory=memory * per_day,
