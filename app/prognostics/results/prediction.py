@@ -77,7 +77,7 @@ class ReadingBias(NamedTuple):
     seasonal: complex = 0j
     cycles_a_year: float = 1.0
     pace_sd: float = 0.0
-    """Relative. Unless cycles are days, the season at a distant cycle is in doubt."""
+    """Relative. Unless cycles are days, the season at a distant cycle is uncertain."""
 
     def coherence(self, ahead: Floats) -> Floats:
         """The share of the seasonal swing that can still be placed."""

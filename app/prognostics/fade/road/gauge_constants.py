@@ -1,4 +1,4 @@
-"""What is believed of a vehicle's gauges before any reading. docs/gauges.md has the equations.
+"""The priors of a vehicle's gauges. docs/gauges.md has the equations.
 
 `python -m benchmarks.tune_gauges` chooses `GaugeConstants`. `TRAITS` are set by judgement, from
 what is published of each kind of source.
