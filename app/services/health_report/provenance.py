@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,19 +11,11 @@ from app.services.health_report.changes import Changes, SettingChange
 from app.services.health_report.facts import Facts, Measurements
 from app.services.health_report.formats import count, day, level, percent
 
-
-class _Words(NamedTuple):
-    noun: str
-    shows: str
-    as_measure: str
-
-
-# The most trusted in scale comes first, and the others are measured against it.
-_SOURCES = {
-    "test": _Words("capacity test", "Tests show", "tests do"),
-    "charges": _Words("charging session", "Its charges show", "its charges do"),
-    "bms": _Words("health reading", "Its BMS shows", "its BMS does"),
-    "range": _Words("range reading", "Its displayed range shows", "its displayed range does"),
+_NOUNS = {
+    "test": "capacity test",
+    "charges": "charging session",
+    "bms": "health reading",
+    "range": "range reading",
 }
 _DUTY: dict[str, Callable[[float], str]] = {
     "temperature_c": "{:g} °C".format,
@@ -71,13 +63,13 @@ def sources(facts: Facts) -> Iterator[str]:
     battery, unit = facts.battery, CAPACITY_UNITS.get(facts.battery.capacity_measure or "")
     sent = [
         _span(facts.by_source[name], "capacity reading" if name == "bms" and unit else noun)
-        for name, (noun, *_) in _SOURCES.items()
+        for name, noun in _NOUNS.items()
         if name in facts.by_source and name != "charges"
     ]
     if sent or "charges" not in facts.by_source:
         yield f"The owner sent {'; '.join(sent) or 'no readings'}."
     if charges := facts.by_source.get("charges"):
-        span = _span(charges, _SOURCES["charges"].noun)
+        span = _span(charges, _NOUNS["charges"])
         yield f"Capacity is worked out from the energy or charge taken in {span}."
     yield from _agreement(facts)
     if battery.rating:
@@ -98,18 +90,11 @@ def sources(facts: Facts) -> Iterator[str]:
 
 
 def _agreement(facts: Facts) -> Iterator[str]:
-    offsets = {view["source"]: view["offset"] for view in facts.forecast["sources"]}
-    used = [name for name in _SOURCES if name in offsets]
-    if used == ["bms"] and facts.forecast["kind"] == "vehicle":
+    used = {view["source"]: view["summary"] for view in facts.forecast["sources"]}
+    if used.keys() == {"bms"} and facts.forecast["kind"] == "vehicle":
         yield "No test or charge checks what its BMS shows."
-    for name in used[1:]:
-        gap = round(100 * (offsets[name] - offsets[used[0]]))
-        differs = f"{count(abs(gap), 'point')} {'more' if gap > 0 else 'less'} than"
-        shows, others_do = _SOURCES[name].shows, _SOURCES[used[0]].as_measure
-        yield f"{shows} {differs if gap else 'much the same as'} {others_do}."
-    if used and (
-        unused := [_SOURCES[name].noun for name in facts.by_source.keys() - offsets.keys()]
-    ):
+    yield from filter(None, map(used.get, _NOUNS))
+    if used and (unused := [_NOUNS[name] for name in facts.by_source.keys() - used.keys()]):
         yield f"The {' and '.join(f'{noun}s' for noun in sorted(unused))} are not used."
 
 
@@ -120,7 +105,7 @@ def corrections(facts: Facts) -> Iterator[str]:
 
 def _exclusions(facts: Facts) -> Iterator[str]:
     for name, source in facts.by_source.items():
-        noun = {"bms": "reading", "charges": "charge"}.get(name) or _SOURCES[name].noun
+        noun = {"bms": "reading", "charges": "charge"}.get(name) or _NOUNS[name]
         if excluded := source.excluded.sum():
             yield f"The owner excluded {count(excluded, noun)}{_level_of_excluded(source)}."
         if implausible := source.ignored.sum() - excluded:
