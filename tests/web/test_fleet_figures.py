@@ -169,6 +169,7 @@ def test_a_route_is_tried_for_today_and_later_and_saved_nowhere(page, visit, api
     page.get_by_role("combobox", name="Show").select_option("Those that can")
     press(page, re.compile("^Try$"))
     able = [name for name, (today, _) in answers.items() if today == ["Yes"]]
+    able.remove(ids["cycles"])  # the filter goes by date, and this one has none
     expect(rows(page, "Batteries").get_by_role("link")).to_have_text(able)
     page.get_by_label("Distances in").select_option("miles")
     expect(page.get_by_label("Route distance, miles")).to_have_value("174")
