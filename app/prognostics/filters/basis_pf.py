@@ -222,7 +222,7 @@ class WindowFit(NamedTuple):
     coefficients: Floats
     soh_at: Callable[[Floats], Floats]
     """From ages to SOH, with the shape (particles, ages)."""
-    level_variance: float
+    misfit_variance: float
 
 
 class BasisPf(FilterMethod[BasisPfOptions]):
@@ -280,7 +280,7 @@ class BasisPf(FilterMethod[BasisPfOptions]):
 
     def cell_forecast(self, history: History, siblings: Siblings, ahead: Floats) -> CellForecast:
         fit = self._fit(history)
-        return CellForecast(Paths(ahead, fit.soh_at(history.age + ahead)), fit.level_variance)
+        return CellForecast(Paths(ahead, fit.soh_at(history.age + ahead)), 0.0, fit.misfit_variance)
 
     def cell_posterior(self, history: History) -> Posterior:
         fit = self._fit(history)

@@ -42,6 +42,8 @@ class CellForecast(NamedTuple):
     """From the last reading that was taken in."""
     level_variance: float
     """Of SOH now, beyond the paths' spread."""
+    misfit_variance: float = 0.0
+    """The same, where it is model error and no part of the filter's belief."""
 
 
 class FilterMethod(Method, Generic[OptionsT]):
@@ -72,7 +74,7 @@ class FilterMethod(Method, Generic[OptionsT]):
         self, history: History, siblings: Siblings, delay: float, ahead: Floats, raw: bool
     ) -> SohQuantiles:
         """True SOH at `ahead` past a time that is `delay` after the last reading taken in."""
-        (grid, soh), level_variance = self.cell_forecast(history, siblings, delay + ahead)
+        (grid, soh), level_variance, misfit = self.cell_forecast(history, siblings, delay + ahead)
         if self.options.monotone:
             soh = np.minimum.accumulate(soh, axis=1)
         bins, wanted = history.bins(), delay + ahead
@@ -80,7 +82,7 @@ class FilterMethod(Method, Generic[OptionsT]):
         if not raw:
             wander = random_walk_variance(bins, history.noise) + _LEAST_WANDER**2 / seen
             # What a rest gives back is lost again, so the wandering does not grow for ever.
-            level_variance += wander * seen * wanted / (seen + wanted)
+            level_variance += misfit + wander * seen * wanted / (seen + wanted)
         # The models take fade for granted. Until it is measured, nothing bounds the life.
         stalled = _STALLED_SHARE * float(ndtr(2 * (2.5 - fade_score(bins, history.noise))))
         error = ModelError() if raw else self.cell_error._replace(stalled=stalled)

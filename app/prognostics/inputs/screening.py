@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from app.prognostics.arrays import State
 from app.prognostics.inputs.readings import Reading, Readings
+from app.units import SD_PER_MEDIAN_DEVIATION
 
 LOOKAHEAD = 4
 WINDOW = 24
@@ -30,7 +31,7 @@ SMALLEST_RISE = 0.05
 KEPT_STEPS = 16
 CLOSEST_CYCLES = 1e-5  # Readings any closer are moved apart, so that slopes stay finite.
 _SETTLED_TREND = 6
-_SD_PER_MEDIAN, _SD_PER_MEAN = 1.4826, 1.2533  # of absolute normal deviates
+_SD_PER_MEAN = 1.2533  # of absolute normal deviates
 
 
 class Step(NamedTuple):
@@ -100,7 +101,7 @@ class Screen:
         if len(known) < 4:
             return True
         trend = _sturdiest_line(known)
-        spread = _SD_PER_MEDIAN * median(abs(trend.residual(*point)) for point in known)
+        spread = SD_PER_MEDIAN_DEVIATION * median(abs(trend.residual(*point)) for point in known)
         # A line through a handful of points hugs them, and understates their scatter.
         gate = SIGMAS * max(2 * spread, self.noise) + _typical_fade(trend, known)
         return abs(trend.residual(*points[0])) <= max(gate, SMALLEST_EARLY_OUTLIER)
@@ -119,7 +120,7 @@ class Screen:
 
         size = median(residuals)
         # A calm first few readings can hide how noisy a vehicle is; the new ones may show it.
-        scatter = _SD_PER_MEDIAN * median(abs(residual - size) for residual in residuals)
+        scatter = SD_PER_MEDIAN_DEVIATION * median(abs(residual - size) for residual in residuals)
         least = max(3 * self.noise * (1 + 8 / self._roughness_count), 2.5 * scatter)
         smallest = max(SMALLEST_RISE if size > 0 else SMALLEST_DROP, least)
         if (
