@@ -3,27 +3,46 @@
 import { download } from "./api.js";
 import { fill, h } from "./dom.js";
 import { failure } from "./loading.js";
-import { button, form } from "./parts.js";
+import { button, form, notice } from "./parts.js";
 
 /** Draws the page again from the API, and says what was done. `link` leads to another page. */
 export function announce(news, link) {
   dispatchEvent(new CustomEvent("changed", { detail: { news, link } }));
 }
 
+/** Thrown by an action that needs a choice to go on. Its `answers` are [text, action]. */
+export class Question extends Error {
+  constructor(text, ...answers) {
+    super(text);
+    this.answers = answers;
+  }
+}
+
 /** Runs `act` once at a time, so that a double click stores nothing twice. */
-function guarded(act, problems) {
+function guarded(act, problems, done) {
   let busy = false;
-  return async () => {
+
+  async function run(step) {
     if (busy) return;
     busy = true;
     fill(problems);
     try {
-      await act();
+      await step();
+      done?.();
     } catch (error) {
-      fill(problems, failure(error)).scrollIntoView({ block: "nearest" });
+      fill(problems, error instanceof Question ? asked(error) : failure(error));
+      problems.scrollIntoView({ block: "nearest" });
     }
     busy = false;
-  };
+  }
+
+  function asked({ message: text, answers }) {
+    const buttons = answers.map(([label, step]) => button("button", label, () => run(step)));
+    const content = [h("p", {}, text), h("div.row", {}, buttons)];
+    return notice("warn", h("div.stack.tight", { role: "alert" }, content));
+  }
+
+  return () => run(act);
 }
 
 export function actionButton(text, act) {
@@ -36,9 +55,13 @@ export function csvButton(text, path, query, name) {
   return actionButton(text, () => download(path, { ...query(), format: "csv" }, `${name}.csv`));
 }
 
-export function actionForm(content, buttons, act) {
+export function actionForm(content, buttons, act, done) {
   const problems = h("div.stack");
-  return form("form.stack", guarded(act, problems), content, problems, h("div.row", {}, buttons));
+  const submit = guarded(act, problems, done);
+  const element = form("form.stack", submit, content, problems, h("div.row", {}, buttons));
+  // An answer would send what was typed before.
+  element.addEventListener("input", () => problems.querySelector("button") && fill(problems));
+  return element;
 }
 
 /** A modal form. Without `act` it only shows its content. */
@@ -54,7 +77,7 @@ export function openDialog({ title, content, verb, danger, act }) {
     "dialog",
     { "aria-label": title, onclose: () => dialog.remove() },
     h("h2", {}, title),
-    actionForm(content, buttons, () => act().then(close)),
+    actionForm(content, buttons, act, close),
   );
   document.body.append(dialog);
   dialog.showModal();

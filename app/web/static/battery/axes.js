@@ -1,9 +1,9 @@
 // What the health chart can run along, and where a point lies on it.
 
-import { isKnown } from "../format.js";
+import { MILLISECONDS_A_YEAR, isKnown } from "../format.js";
 import { distanceUnit } from "../preferences.js";
 
-/** `read` gives a point's own place, if it states one. */
+/** `read` gives a point's own place, if it states one. `least` is the shortest span to draw. */
 export function axes() {
   const { name, perKm } = distanceUnit();
   return {
@@ -11,18 +11,21 @@ export function axes() {
       text: "Date",
       title: "Date",
       hover: "%{x|%b %-d, %Y}",
+      least: MILLISECONDS_A_YEAR / 52,
       read: ({ date }) => (date ? Date.parse(date) : null),
     },
     distance: {
       text: "Distance",
       title: `Odometer, ${name}`,
       hover: `%{x:,.0f} ${name}`,
+      least: 100,
       read: ({ odometer_km: km }) => (isKnown(km) ? km * perKm : null),
     },
     cycles: {
       text: "Cycles",
       title: "Cycle",
       hover: "Cycle %{x:,.1~f}",
+      least: 4,
       read: ({ cycle }) => cycle ?? null,
     },
   };

@@ -20,46 +20,41 @@ export function methodControl(methods, view, change) {
   );
 }
 
-/** The slider steps through the readings; the box takes any cycle. */
-export function asOfControl(readings, view, change) {
-  const last = readings.length - 1;
+/** The slider goes through the `steps` of its history; the box takes any cycle, or any day. */
+export function asOfControl(steps, scale, view, change) {
+  const last = steps.length - 1;
   const slider = h("input", {
     type: "range",
     min: 0,
     max: last,
     "aria-label": "As of reading",
-    oninput: () => point(readings[slider.value].cycle),
-    onchange: () => choose(readings[slider.value].cycle),
+    oninput: () => point(steps[slider.value].cycle),
+    onchange: () => choose(steps[slider.value].cycle),
   });
-  const box = h("input.short", {
-    type: "number",
-    min: 0,
-    step: "any",
-    "aria-label": "As of cycle",
-    onchange: () => choose(box.value === "" ? Infinity : box.valueAsNumber),
+  const legend = scale.byDate ? "As of date" : "As of cycle";
+  const box = h(scale.byDate ? "input" : "input.short", {
+    ...(scale.byDate ? { type: "date" } : { type: "number", min: 0, step: "any" }),
+    "aria-label": legend,
+    // A date changes with each digit that is typed, so the box is left as it is.
+    onchange: () => choose(box.value === "" ? Infinity : scale.cycleOf(box), scale.byDate),
   });
 
-  function point(wanted) {
-    const cycle = Math.min(Math.max(wanted, readings[0].cycle), readings[last].cycle);
-    box.value = cycle;
-    slider.value = readings.findLastIndex((reading) => reading.cycle <= cycle);
-    slider.ariaValueText = `cycle ${cycle}`;
+  function point(wanted, typing) {
+    const cycle = Math.min(Math.max(wanted, steps[0].cycle), steps[last].cycle);
+    if (!typing) box.value = scale.boxValue(cycle);
+    slider.value = steps.findLastIndex((step) => step.cycle <= cycle);
+    slider.ariaValueText = scale.name(cycle);
     return cycle;
   }
 
-  function choose(wanted) {
-    const cycle = point(wanted);
-    change({ as_of_cycle: cycle < readings[last].cycle ? cycle : null });
+  function choose(wanted, typing) {
+    const cycle = point(wanted, typing);
+    change({ as_of_cycle: cycle < steps[last].cycle ? cycle : null });
   }
 
   point(Number(view.as_of_cycle ?? Infinity) || 0);
   const reset = button("button", "Latest", () => choose(Infinity));
-  return h(
-    "fieldset.as-of",
-    {},
-    h("legend", {}, "As of cycle"),
-    h("div.row", {}, slider, box, reset),
-  );
+  return h("fieldset.as-of", {}, h("legend", {}, legend), h("div.row", {}, slider, box, reset));
 }
 
 /** For this view only: the battery keeps its own threshold. */

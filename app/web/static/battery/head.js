@@ -1,31 +1,45 @@
 // The top of a battery's page: what it is, and what can be done to it.
 
 import { may, needs } from "../access.js";
-import { actionButton } from "../actions.js";
-import { batteryPath, download } from "../api.js";
-import { h } from "../dom.js";
+import { batteryPath, get } from "../api.js";
+import { fill, h } from "../dom.js";
 import { day, duration, isKnown, joined, odometer } from "../format.js";
-import { storedKey } from "../key.js";
-import { fleetLink, withQuery } from "../links.js";
+import { fleetLink } from "../links.js";
+import { failure, pause } from "../loading.js";
 import { aside, badge, button, heading, message, notice } from "../parts.js";
-import { inMiles } from "../preferences.js";
 import { packControl } from "./controls.js";
-import {
-  addReading,
-  deleteBattery,
-  editSettings,
-  recordSwap,
-  undoSwapButton,
-} from "./corrections.js";
+import { deleteBattery, recordSwap, undoSwap } from "./pack-dialogs.js";
+import { addReading } from "./reading-dialogs.js";
+import { reportControl } from "./report.js";
 
-/** `state` is the element that shows its status. */
-export function head(battery, life, state) {
+const FIRST_POLL_MS = 300;
+const SLOWEST_POLL_MS = 30_000;
+
+/** The battery, once its stored figures reflect its last change. */
+export async function caughtUp(battery, signal) {
+  for (let wait = FIRST_POLL_MS; battery.stale && !battery.error; wait *= 1.5) {
+    await pause(Math.min(wait, SLOWEST_POLL_MS), signal);
+    battery = await get(batteryPath(battery.id), {}, signal);
+  }
+  return battery;
+}
+
+/** `state` is the element that shows its status, and `fresh` is from `caughtUp`. */
+export function head({ battery, life }, packs, state, fresh) {
   const labels = Object.entries(battery.labels).map(([name, value]) => badge(`${name}: ${value}`));
+  const fitted = life === battery.life;
+  // Figures that lag are left out until they have caught up.
+  const known = aside(rating(fitted ? battery : packs[life - 1]));
+  fresh.then(
+    (now) => fitted && fill(known, joined([rating(now), ...(now.stale ? [] : service(now))])),
+    (error) => known.after(failure(error)),
+  );
+  const fleet = battery.fleet && `Fleet ${battery.fleet}`;
   const about = h(
     "div.row",
     {},
-    battery.fleet && h("a", { href: fleetLink(battery.fleet) }, `Fleet ${battery.fleet}`),
-    life === battery.life && aside(particulars(battery)),
+    fleet && (may("read_fleets") ? h("a", { href: fleetLink(battery.fleet) }, fleet) : fleet),
+    known,
     labels,
   );
   return [
@@ -39,40 +53,35 @@ export function head(battery, life, state) {
   ];
 }
 
-function particulars({ age_years: age, odometer_km: km, last_reading_at: last, ...battery }) {
-  const { rated_capacity_kwh: kwh, rated_capacity_ah: ah } = battery;
-  return joined([
-    (kwh || ah) && `${kwh ?? ah} ${kwh ? "kWh" : "Ah"} when new`,
+function rating({ rated_capacity_kwh: kwh, rated_capacity_ah: ah }) {
+  return (kwh || ah) && `${kwh ?? ah} ${kwh ? "kWh" : "Ah"} when new`;
+}
+
+function service({ age_years: age, odometer_km: km, last_reading_at: last }) {
+  return [
     isKnown(age) && `${duration(age)} in service`,
     isKnown(km) && odometer(km),
     last && `last measured ${day(last)}`,
-  ]);
+  ];
 }
 
-export function actions(battery, methods, dated) {
+export function actions(pack, editSettings) {
+  const { battery } = pack;
   const action = (text, open) => button("button.quiet", text, open);
   return h(
     "div.row",
     { role: "group", "aria-label": "Actions" },
-    reportLink(battery),
-    may("ingest") && [
-      action("Add a reading", () => addReading(battery, dated)),
+    reportControl(battery),
+    may("post_data") && [
+      action("Add a reading", () => addReading(pack)),
       action("Record a pack swap", () => recordSwap(battery)),
     ],
-    may("admin")
+    may("change_batteries")
       ? [
-          battery.life > 1 && undoSwapButton(battery),
-          action("Edit settings", () => editSettings(battery, methods)),
+          battery.life > 1 && action("Undo the last swap", () => undoSwap(battery)),
+          action("Edit settings", editSettings),
           action("Delete", () => deleteBattery(battery)),
         ]
       : needs("admin", "Correcting this battery"),
   );
-}
-
-/** A link cannot carry a key, so with one the report is saved as a file. */
-function reportLink({ id }) {
-  const [path, query] = [`${batteryPath(id)}/report`, { units: inMiles() ? "mi" : null }];
-  if (storedKey())
-    return actionButton("Health report", () => download(path, query, `${id}-report.html`));
-  return h("a.button.quiet", { href: withQuery(path, query), target: "_blank" }, "Health report");
 }

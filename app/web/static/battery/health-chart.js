@@ -1,23 +1,36 @@
 // Readings, the trend and the forecast, before the fleet's band, with events marked.
 
 import { axis, band, chart, colour, legend } from "../charts.js";
-import { isKnown, percent, setPercent, whole } from "../format.js";
+import { isInSight, isKnown, percent, setPercent, whole } from "../format.js";
 import { aside } from "../parts.js";
 import { eventName } from "../verdicts.js";
 import { axes, placer } from "./axes.js";
 
 const MAX_MARKERS = 2_500;
 const BANDS = { date: "by_age", distance: "by_distance", cycles: "by_cycles" };
-const SYMBOLS = { dot: "circle", cross: "x-thin", ring: "circle-open" };
+const SYMBOLS = {
+  dot: "circle",
+  diamond: "diamond",
+  triangle: "triangle-up",
+  cross: "x-thin",
+  ring: "circle-open",
+};
+// Its name, the same after "Later", its shape and its colour.
+const SOURCES = {
+  bms: ["BMS readings", "BMS readings", "dot", "reading"],
+  charges: ["Charges", "charges", "dot", "charge"],
+  range: ["Displayed range", "ranges", "triangle", "range"],
+  test: ["Tests", "tests", "diamond", "ink"],
+};
 
 const column = (points, name) => points.map((point) => point[name]);
 
 /**
- * `pack` holds its `measurements`, `peers` and `events`, and `forecasts` are the one `shown` and
- * the `others`. `onPick` is given a measurement that is clicked.
+ * `pack` holds its `measurements`, `peers` and `events`, and `forecasts` are as `forecaster` gives
+ * them. `onPick` is given a measurement that is clicked.
  */
-export function healthChart(along, pack, { shown, others, latest }, methods, onPick) {
-  const { text, title, hover } = axes()[along];
+export function healthChart(along, pack, { shown, others, latest, changed }, methods, onPick) {
+  const { text, title, hover, least } = axes()[along];
   const anchors = [...pack.measurements, ...(latest.past ?? []), ...latest.trajectory];
   const place = placer(along, anchors);
   const placed = (points) =>
@@ -27,28 +40,33 @@ export function healthChart(along, pack, { shown, others, latest }, methods, onP
     measured.filter(({ state }) => (state === "used") === used),
   );
   const { eol_soh: threshold } = shown;
-  const range = healthRange(sound.length ? sound : measured, suspect, threshold);
-  const ahead = placed(shown.trajectory);
+  // The trend may lie apart from a biased source's readings, or stand alone.
+  const trend = (shown.past ?? []).map(({ estimate }) => ({ soh: estimate }));
+  const basis = sound.length ? sound : measured;
+  const range = healthRange([...basis, ...trend], suspect, threshold);
+  const future = (forecast) =>
+    placed(forecast?.trajectory.filter(({ date }) => !date || isInSight(date)) ?? []);
+  const [ahead, otherwise] = [future(shown), future(changed)];
   const now = placed(shown.past ?? []).at(-1)?.x;
   // The fleet's oldest packs must not stretch the chart past this one's forecast.
-  const fleet = placed(pack.peers[BANDS[along]]).filter(({ x }) => !(x > ahead.at(-1)?.x));
+  const typical = pack.peers.by_type.length > 0;
+  const peers = typical ? pack.peers.by_type : pack.peers[BANDS[along]];
+  const fleet = placed(peers).filter(({ x }) => !(x > ahead.at(-1)?.x));
   // Where all are younger than this one was at its first reading, their band is off the chart.
   const [first] = bounds([...sound, ...ahead], "x");
   const fleetShows = fleet.some(({ x }) => x > first);
   const tint = ({ method }) => `method-${methods.indexOf(method) % 4}`;
   const inScale = (point) => ({ ...point, y: Math.min(Math.max(point.soh, range[0]), range[1]) });
+  const cycleOf = placer("cycles", anchors);
+  const isLater = (point) => shown !== latest && cycleOf(point) > shown.as_of_cycle;
   const layers = [
-    area("Its fleet's middle 80%", fleetShows ? fleet : [], "fleet"),
+    area(typical ? "9 in 10 of its type" : "Its fleet's middle 80%", fleetShows ? fleet : [], "fleet"),
     area("90% band", ahead, tint(shown)),
-    ...measurementLayers(
-      measured.map(inScale),
-      shown === latest ? Infinity : shown.as_of_cycle,
-      hover,
-    ),
+    area("What if, 90% band", otherwise, "what-if"),
+    ...measurementLayers(measured.map(inScale), isLater, hover),
     line("Trend", placed(shown.past ?? []), "ink", hover),
-    ...others.map((each) =>
-      line(each.method, placed(each.trajectory), tint(each), hover, "dashed"),
-    ),
+    ...others.map((each) => line(each.method, future(each), tint(each), hover, "dashed")),
+    line("What if", otherwise, "what-if", hover, "dashed"),
     line(others.length ? shown.method : "Forecast", ahead, tint(shown), hover),
     eventLayer(placed(pack.events), range[1], hover),
   ].filter(({ trace }) => trace.x.length);
@@ -59,7 +77,7 @@ export function healthChart(along, pack, { shown, others, latest }, methods, onP
   const layout = {
     xaxis: axis(title, {
       type,
-      range: axisRange(sound, suspect, ahead, range[0]),
+      range: axisRange(basis, suspect, [ahead, otherwise], range[0], least),
       fixedrange: !zooms,
       showgrid: false,
       showline: true,
@@ -89,37 +107,29 @@ export function healthChart(along, pack, { shown, others, latest }, methods, onP
   ];
 }
 
-function measurementLayers(measured, lastCycle, hover) {
-  const kind = ({ state, noun, cycle }) => {
-    if (state !== "used") return state === "excluded" ? "Excluded" : "Outliers";
-    if (noun === "charge") return "Charges";
-    return cycle > lastCycle ? "Later readings" : "Readings";
+/** Each source has its own marks. Those that an earlier forecast had not seen keep their shape. */
+function measurementLayers(measured, isLater, hover) {
+  const alone = measured.every(({ source }) => source === "bms");
+  const style = (point) => {
+    if (point.state === "excluded") return ["Excluded", "ring", "ink"];
+    if (point.state !== "used") return ["Outliers", "cross", "bad"];
+    const [name, later, shape, tint] = SOURCES[point.source];
+    if (isLater(point)) return [`Later ${alone ? "readings" : later}`, shape, "later"];
+    return [alone ? "Readings" : name, shape, tint];
   };
-  const styles = {
-    Charges: ["dot", "charge"],
-    Readings: ["dot", "reading"],
-    "Later readings": ["dot", "later"],
-    Outliers: ["cross", "bad"],
-    Excluded: ["ring", "ink"],
-  };
-  return Object.entries(styles).map(([name, key]) =>
-    markers(
-      name,
-      measured.filter((each) => kind(each) === name),
-      key,
-      hover,
-    ),
-  );
+  return [...Map.groupBy(measured, (point) => style(point)[0]).values()]
+    .sort((one, other) => other.length - one.length) // the few lie on top of the many
+    .map((points) => markers(points, style(points[0]), hover));
 }
 
-function markers(name, all, [shape, tint], hover) {
+function markers(all, [name, shape, tint], hover) {
   const stride = Math.ceil(all.length / MAX_MARKERS);
   const points = all.filter((_, index) => index % stride === 0);
   const size = points.length > 600 ? 3.5 : points.length > 40 ? 5 : 7;
-  const marker =
-    shape === "dot"
-      ? { size, color: colour(tint, 0.7) }
-      : { size: 7, color: colour(tint), line: { color: colour(tint), width: 1.8 } };
+  const counted = !["cross", "ring"].includes(shape);
+  const marker = counted
+    ? { size: shape === "diamond" ? size + 2 : size, color: colour(tint, 0.7) }
+    : { size: 7, color: colour(tint), line: { color: colour(tint), width: 1.8 } };
   const trace = {
     name,
     x: column(points, "x"),
@@ -127,7 +137,7 @@ function markers(name, all, [shape, tint], hover) {
     customdata: column(points, "soh"),
     mode: "markers",
     marker: { symbol: SYMBOLS[shape], ...marker },
-    cliponaxis: shape === "dot",
+    cliponaxis: counted,
     hovertemplate: `${hover}: %{customdata:.1%}`,
   };
   return { trace, key: [shape, tint], points };
@@ -174,16 +184,15 @@ function eventLayer(events, top, hover) {
  * To where the forecast falls below `floor`. Neither the band's long tail nor a reading with a wild
  * date or distance may squeeze the rest.
  */
-function axisRange(sound, suspect, ahead, floor) {
-  const inScale = ahead.slice(
-    0,
-    ahead.findIndex(({ estimate }) => estimate < floor) + 1 || Infinity,
+function axisRange(sound, suspect, futures, floor, least) {
+  const inScale = futures.flatMap((ahead) =>
+    ahead.slice(0, ahead.findIndex(({ estimate }) => estimate < floor) + 1 || Infinity),
   );
   const [low, high] = bounds([...sound, ...inScale], "x");
   const near = suspect.filter(({ x }) => x > 2 * low - high && x < 2 * high - low);
   const [start, end] = bounds(near, "x", [low, high]);
-  const margin = 0.015 * (end - start);
-  return margin > 0 ? [start - margin, end + margin] : undefined;
+  const margin = Math.max(0.015 * (end - start), (least - (end - start)) / 2);
+  return start <= end ? [start - margin, end + margin] : undefined;
 }
 
 function bounds(points, name, from = [Infinity, -Infinity]) {

@@ -1,17 +1,17 @@
 // An earlier forecast against what happened.
 
 import { h } from "../dom.js";
-import { counted, number, range, whole } from "../format.js";
+import { counted, whole } from "../format.js";
 import { notice } from "../parts.js";
 
-export function hindsight(then, latest, readings) {
-  if (!then.soh) return notice("info", "By that cycle there were too few readings for a forecast.");
+export function hindsight(then, latest, readings, scale) {
+  if (!then.soh) return notice("info", "By then there were too few readings for a forecast.");
   const { held, later } = coverage(then, readings);
   return notice(
     "info",
-    h("strong", {}, `Looking back from cycle ${number(then.as_of_cycle, 1)}. `),
-    `The 90% band held ${whole(held)} of ${counted(later, "later reading")}. `,
-    then.status === "ok" && `${foretold(then.eol_cycle)} ${outcome(latest)} `,
+    h("strong", {}, `Looking back from ${scale.name(then.as_of_cycle)}. `),
+    `The 90% band held ${whole(held)} of ${counted(later, `later ${readings[0].noun}`)}. `,
+    then.status === "ok" && `${foretold(then, scale)} ${outcome(latest, scale)} `,
     then.basis?.siblings > 0 && "The fleet's other packs count as they stand today.",
   );
 }
@@ -30,13 +30,14 @@ export function coverage({ as_of_cycle: then, trajectory }, readings) {
   return { held: held.length, later: later.length };
 }
 
-function foretold(end) {
-  if (end.estimate === null) return "No end of life was in sight.";
-  return `End of life was forecast at cycle ${whole(end.estimate)} (${range(end, whole, "or later")}).`;
+function foretold(then, scale) {
+  if (then.eol_cycle.estimate === null) return "No end of life was in sight.";
+  const [end, range] = scale.endOfLife(then);
+  return `End of life was forecast: ${end}${range ? ` (${range})` : ""}.`;
 }
 
-function outcome({ status, past, eol_soh: threshold, as_of_cycle: now }) {
-  if (status !== "end_of_life") return `By cycle ${whole(now)} it has not come.`;
+function outcome({ status, past, eol_soh: threshold, as_of_cycle: now }, scale) {
+  if (status !== "end_of_life") return `By ${scale.name(now)} it has not come.`;
   const above = past.findLastIndex(({ estimate }) => estimate > threshold);
   const [from, to] = [past[above], past[above + 1]];
   let crossing = to?.cycle ?? now;
@@ -44,5 +45,5 @@ function outcome({ status, past, eol_soh: threshold, as_of_cycle: now }) {
     crossing -=
       ((to.cycle - from.cycle) * (threshold - to.estimate)) / (from.estimate - to.estimate);
   }
-  return `The trend crossed the threshold at cycle ${whole(crossing)}.`;
+  return `The trend crossed the threshold ${scale.byDate ? "on" : "at"} ${scale.name(Math.round(crossing))}.`;
 }

@@ -1,6 +1,6 @@
 // The readings and charges as a list, newest first, and the dialog that a click on one opens.
 
-import { may, needs } from "../access.js";
+import { may } from "../access.js";
 import { actionButton, csvButton, openDialog } from "../actions.js";
 import { batteryPath } from "../api.js";
 import { asSent } from "../cells.js";
@@ -8,8 +8,7 @@ import { fill, h } from "../dom.js";
 import { NONE, counted, day, isKnown, joined, number, odometer, percent } from "../format.js";
 import { currentAddress, remember } from "../links.js";
 import { aside, badge, button, card, detailed, facts, select, table } from "../parts.js";
-import { isAnalyst } from "../preferences.js";
-import { toggleExclusion } from "./corrections.js";
+import { deleteMeasurement, editReading, toggleExclusion } from "./reading-dialogs.js";
 
 const FIRST_ROWS = 5;
 const MORE_ROWS = 50;
@@ -26,42 +25,65 @@ const FILTERS = [
 
 const verb = ({ state }) => (state === "excluded" ? "Restore" : "Exclude");
 
-function taken({ row: { timestamp, started_at: started, cycle } }) {
+function taken({ row: { timestamp, started_at: started }, cycle }, inCycles) {
   const date = timestamp ?? started;
-  const count = isKnown(cycle) && (isAnalyst() || !date) && `cycle ${number(cycle, 2)}`;
+  const count = isKnown(cycle) && (inCycles || !date) && `cycle ${number(cycle, 2)}`;
   return joined([date && day(date), count], ", ");
 }
 
 const distance = ({ row }) => isKnown(row.odometer_km) && odometer(row.odometer_km);
 
-function health({ soh, row }) {
+function health({ soh, source, row }) {
   const value = isKnown(soh) ? percent(soh) : NONE;
-  return detailed(value, asSent(row) !== value && asSent(row));
+  return detailed(value, joined([source === "test" && "Test", asSent(row) !== value && asSent(row)]));
 }
 
 const state = (each) => detailed(badge(...STATES[each.state]), each.notes.join(" "));
 
-export function inspect(battery, life, measurement) {
-  const allowed = may("admin");
+const named = (each, { inCycles }) => `${each.noun} of ${taken(each, inCycles)}`;
+
+/** `pack` is { battery, life, inCycles }, here and below. */
+function corrections(pack, measurement) {
+  const name = named(measurement, pack);
+  const opener = (text, open) => {
+    const onclick = () => {
+      document.querySelector("dialog")?.close();
+      open(pack, measurement, name);
+    };
+    return Object.assign(button("button.quiet", text, onclick), {
+      ariaLabel: `${text} the ${name}`,
+    });
+  };
+  return [
+    measurement.noun === "reading" && opener("Edit", editReading),
+    opener("Delete", deleteMeasurement),
+  ];
+}
+
+export function inspect(pack, measurement) {
+  const allowed = may("change_batteries");
   openDialog({
-    title: `The ${measurement.noun} of ${taken(measurement)}`,
+    title: `The ${named(measurement, pack)}`,
     content: [
       facts([
         ["Health", health(measurement)],
         ["Odometer", distance(measurement)],
         ["Status", state(measurement)],
       ]),
-      allowed
-        ? aside("What is excluded stays stored, but no forecast uses it, even if it is sent again.")
-        : needs("admin", "Excluding or restoring it"),
+      allowed && [
+        aside("What is excluded stays stored, but no forecast uses it, even if it is sent again."),
+        h("div.row", {}, corrections(pack, measurement)),
+      ],
     ],
     verb: verb(measurement),
-    act: allowed ? () => toggleExclusion(battery, life, measurement) : null,
+    act: allowed ? () => toggleExclusion(pack, measurement) : null,
   });
 }
 
 /** `route` is "observations" or "charges". The address keeps the rows open across a correction. */
-export function measurementList(title, route, battery, life, measurements) {
+export function measurementList(title, route, pack, measurements) {
+  const { battery, life, inCycles } = pack;
+  const allowed = may("change_batteries");
   const { query } = currentAddress();
   let count = Number(query[route]) || FIRST_ROWS;
   const region = h("div.stack");
@@ -71,16 +93,16 @@ export function measurementList(title, route, battery, life, measurements) {
   });
 
   function row(each) {
-    const toggle = actionButton(verb(each), () => toggleExclusion(battery, life, each));
-    toggle[0].ariaLabel = `${verb(each)} the ${each.noun} of ${taken(each)}`;
-    const cells = [detailed(taken(each), distance(each)), health(each), state(each)];
-    return may("admin") ? [...cells, toggle] : cells;
+    const toggle = actionButton(verb(each), () => toggleExclusion(pack, each));
+    toggle[0].ariaLabel = `${verb(each)} the ${named(each, pack)}`;
+    const cells = [detailed(taken(each, inCycles), distance(each)), health(each), state(each)];
+    return allowed ? [...cells, h("div.row", {}, toggle, corrections(pack, each))] : cells;
   }
 
   function draw() {
     remember({ [route]: count > FIRST_ROWS ? count : null, [`${route}_only`]: filter.value });
     const wanted = measurements.filter((each) => !filter.value || each.state !== "used");
-    const headers = ["Taken", "Health", "Status", ...(may("admin") ? ["Action"] : [])];
+    const headers = ["Taken", "Health", "Status", ...(allowed ? ["Action"] : [])];
     fill(
       region,
       wanted.length

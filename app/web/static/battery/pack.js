@@ -2,6 +2,7 @@
 
 import { batteryPath, get, getAll } from "../api.js";
 import { isKnown } from "../format.js";
+import { placer } from "./axes.js";
 
 const PAGE_SIZE = 10_000;
 const MARKED_EVENTS = 200;
@@ -14,7 +15,7 @@ export async function fetchPack(battery, life, signal) {
   const path = batteryPath(battery.id);
   const list = (route) => getAll(`${path}/${route}`, { life, limit: PAGE_SIZE }, signal);
   const [readings, charges, peers, { items: events }] = await Promise.all([
-    list("observations").then((rows) => rows.map(reading)),
+    list("observations").then((rows) => inOrder(rows.map(reading))),
     battery.charges > 0 ? list("charges").then((rows) => rows.map(charge)) : [],
     get(`${path}/peers`, { life }, signal),
     get("v1/events", { battery_id: battery.id, limit: MARKED_EVENTS }, signal),
@@ -22,6 +23,29 @@ export async function fetchPack(battery, life, signal) {
   const measurements = [...readings, ...charges];
   const dated = !measurements.length || measurements.some(({ date }) => date);
   return { readings, charges, measurements, dated, peers, events: marks(events, battery, life) };
+}
+
+/** The API lists by cycle, and one that was only derived may be out of place. */
+function inOrder(readings) {
+  const time = ({ date, row }) => Date.parse(date ?? row.timestamp);
+  const place = readings.every(({ row }) => row.timestamp) ? time : ({ cycle }) => cycle;
+  return readings.sort((one, other) => place(one) - place(other));
+}
+
+/**
+ * What a forecast can look back from, and be held against: the readings, or where `forecast` goes
+ * by charges, those. Each has a cycle, by which they are ordered.
+ */
+export function history({ readings, charges }, forecast) {
+  const place = placer("cycles", [...(forecast.past ?? []), ...forecast.trajectory]);
+  const placed = () =>
+    charges
+      .filter(({ state }) => state === "used")
+      .map((each) => ({ ...each, cycle: place(each) }));
+  return (forecast.soh_source === "charges" ? placed() : readings)
+    .filter(({ state, cycle }) => state !== "excluded" && isKnown(cycle))
+    .map((each) => ({ ...each, cycle: Math.min(each.cycle, forecast.as_of_cycle ?? Infinity) }))
+    .sort((one, other) => one.cycle - other.cycle);
 }
 
 /** Where the alarms of one life fall. `events` are the newest first, so a swap ends a life. */
@@ -42,6 +66,7 @@ function reading(row) {
   };
   return {
     noun: "reading",
+    source: isKnown(row.range_km) ? "range" : (row.source ?? "bms"),
     row,
     soh: row.soh,
     cycle: believed("cycle") ?? row.cycle,
@@ -55,6 +80,7 @@ function reading(row) {
 function charge(row) {
   return {
     noun: "charge",
+    source: "charges",
     row,
     soh: row.soh,
     date: row.started_at,

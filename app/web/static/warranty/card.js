@@ -2,10 +2,10 @@
 
 import { batteryPath, get } from "../api.js";
 import { h } from "../dom.js";
-import { chance, joined, month, setPercent } from "../format.js";
+import { chance, joined, monthAhead, setPercent } from "../format.js";
 import { loader } from "../loading.js";
 import { aside, badge, card, facts, message, notice } from "../parts.js";
-import { coverEnd, otherTerms, termsInWords } from "./terms.js";
+import { coverEnd, coverToday, otherTerms, termsInWords, triedTerms } from "./terms.js";
 
 export async function warrantyCard(battery, dated, pageSignal) {
   const result = h("div.stack", { "aria-live": "polite" });
@@ -15,26 +15,26 @@ export async function warrantyCard(battery, dated, pageSignal) {
       const terms = tried ?? battery.warranty;
       if (!terms) return aside("No terms are saved, for this battery or for its fleet.");
       const risk = await get(`${batteryPath(battery.id)}/warranty`, tried ?? {}, signal);
+      const whose = tried ? "Not saved: " : risk.own_terms && battery.fleet && "Its own terms: ";
       return [
-        aside(tried && h("strong", {}, "Not saved: "), termsInWords(terms)),
+        aside(whose && h("strong", {}, whose), termsInWords(terms)),
         verdict(risk),
         risk.warnings.map((warning) => notice("plain", message(warning.message))),
       ];
     });
-  await judge(null);
+  await judge(triedTerms());
   return card("Warranty", null, result, otherTerms(battery.warranty, dated, judge));
 }
 
 function verdict(risk) {
-  const { in_cover: covered, probability, status, claim_from: from } = risk;
-  if (covered === null) return h("p", {}, "There is too little data to say.");
+  const { in_cover: covered, probability_claimable: claimable, status, claim_from: from } = risk;
   const health = setPercent(risk.soh);
-  const odds = probability === null ? "Too few readings" : chance(probability);
+  const unknown = covered === null ? "Unknown" : "Too few readings";
   return [
     facts([
-      ["Today", covered ? badge("Under warranty", "good") : badge("Out of warranty")],
-      [covered ? "Cover ends" : "Cover ended", joined(coverEnd(risk), ", ")],
-      [covered ? "Chance of a claim" : `Chance that it was below ${health} by then`, odds],
+      ["Today", badge(...coverToday(risk))],
+      [covered === false ? "Cover ended" : "Cover ends", joined(coverEnd(risk), ", ")],
+      ["Chance of a claim", claimable === null ? covered !== false && unknown : chance(claimable)],
     ]),
     risk.worth_claiming &&
       notice(
@@ -42,7 +42,7 @@ function verdict(risk) {
         h("strong", {}, "Worth claiming. "),
         status === "below"
           ? `It is already below ${health}.`
-          : `It should fall below ${health} ${from ? `around ${month(from)}` : "in time"}.`,
+          : `It should fall below ${health} ${from ? `around ${monthAhead(from)}` : "in time"}.`,
       ),
   ];
 }
