@@ -2,11 +2,13 @@
 
 import { NONE, middle, percent, range, whole } from "../format.js";
 import { table } from "../parts.js";
-import { coverage } from "./hindsight.js";
+import { held } from "./hindsight.js";
 
-export function comparison(forecasts, steps, scale, looksBack) {
+/** `later` are the measurements that they had not seen. */
+export function comparison(forecasts, later, scale) {
+  const looksBack = later.length > 0;
   const headers = ["Method", "Health", scale.byDate ? "End of life" : "Cycles left", "90% range"];
-  if (looksBack) headers.push(`Later ${steps[0].noun}s in band`);
+  if (looksBack) headers.push(`Later ${later[0].noun}s in band`);
   const rows = forecasts.map((forecast) => {
     const { method, soh, rul_cycles: rul } = forecast;
     if (!soh) return [method, ...headers.slice(1).map(() => NONE)];
@@ -14,8 +16,7 @@ export function comparison(forecasts, steps, scale, looksBack) {
       ? scale.endOfLife(forecast)
       : [middle(rul, whole), range(rul, whole)];
     const cells = [method, percent(soh.estimate), end, bounds || NONE];
-    const { held, later } = coverage(forecast, steps);
-    return looksBack ? [...cells, `${whole(held)} of ${whole(later)}`] : cells;
+    return looksBack ? [...cells, `${whole(held(forecast, later))} of ${whole(later.length)}`] : cells;
   });
   return table("Methods compared", headers, rows);
 }

@@ -67,6 +67,7 @@ export async function forecastView(pack, methods, query, analyst, beside, pageSi
     countsDays = latest.counts_days;
     const inCycles = (analyst || latest.kind === "cell") && !countsDays;
     const steps = history(pack, latest);
+    const later = steps.filter(({ cycle }) => cycle > found.until);
     const scale = scaleOf(latest, steps);
     const figures = looksBack ? told.earlierFigures : fitted ? told.figures : told.replacedFigures;
     fill(top, figures(shown, inCycles, scale), told.warnings(shown.warnings, fitted));
@@ -87,8 +88,8 @@ export async function forecastView(pack, methods, query, analyst, beside, pageSi
     return [
       told.sourcesCompared(shown),
       healthChart(chooseAxis(latest, inCycles), pack, found, names, pick),
-      looksBack && hindsight(shown, latest, steps, scale),
-      others.length > 0 && comparison([shown, ...others], steps, scale, looksBack),
+      looksBack && hindsight(shown, latest, later, scale),
+      others.length > 0 && comparison([shown, ...others], later, scale),
       told.basis(shown, battery, analyst && methods.find(({ name }) => name === shown.method)),
     ];
   }

@@ -4,8 +4,8 @@ import { get } from "../api.js";
 
 /**
  * Returns a function from a view to its forecasts: the one `shown`, the `others` to overlay,
- * the `latest`, which is the one shown unless the view looks back, and the one that a change of
- * duty has `changed`, or else the `refusal` of that.
+ * the `latest`, which is the one shown unless the view stops at the cycle `until`, and the one that
+ * a change of duty has `changed`, or else the `refusal` of that.
  */
 export function forecaster(path, life, methods) {
   const known = new Map();
@@ -37,7 +37,7 @@ export function forecaster(path, life, methods) {
     const others = await Promise.all(
       rest.map((name) => forecast({ method: name, eol_soh, ...past, horizon }, signal)),
     );
-    const found = { shown, latest, others };
+    const found = { shown, latest, others, until: past ? Number(asOf) : Infinity };
     if (!duty || past || !canChangeDuty(latest)) return found;
     return forecast({ method, eol_soh, ...duty }, signal).then(
       (changed) => ({ ...found, changed }),

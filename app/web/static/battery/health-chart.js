@@ -29,7 +29,7 @@ const column = (points, name) => points.map((point) => point[name]);
  * `pack` holds its `measurements`, `peers` and `events`, and `forecasts` are as `forecaster` gives
  * them. `onPick` is given a measurement that is clicked.
  */
-export function healthChart(along, pack, { shown, others, latest, changed }, methods, onPick) {
+export function healthChart(along, pack, { shown, others, latest, changed, until }, methods, onPick) {
   const { text, title, hover, least } = axes()[along];
   const anchors = [...pack.measurements, ...(latest.past ?? []), ...latest.trajectory];
   const place = placer(along, anchors);
@@ -44,8 +44,11 @@ export function healthChart(along, pack, { shown, others, latest, changed }, met
   const trend = (shown.past ?? []).map(({ estimate }) => ({ soh: estimate }));
   const basis = sound.length ? sound : measured;
   const range = healthRange([...basis, ...trend], suspect, threshold);
+  // A pack that was taken out has no future.
+  const continues = pack.fitted || shown !== latest;
+  const inSight = ({ date }) => !date || isInSight(date);
   const future = (forecast) =>
-    placed(forecast?.trajectory.filter(({ date }) => !date || isInSight(date)) ?? []);
+    placed(forecast && continues ? forecast.trajectory.filter(inSight) : []);
   const [ahead, otherwise] = [future(shown), future(changed)];
   const now = placed(shown.past ?? []).at(-1)?.x;
   // The fleet's oldest packs must not stretch the chart past this one's forecast.
@@ -58,7 +61,7 @@ export function healthChart(along, pack, { shown, others, latest, changed }, met
   const tint = ({ method }) => `method-${methods.indexOf(method) % 4}`;
   const inScale = (point) => ({ ...point, y: Math.min(Math.max(point.soh, range[0]), range[1]) });
   const cycleOf = placer("cycles", anchors);
-  const isLater = (point) => shown !== latest && cycleOf(point) > shown.as_of_cycle;
+  const isLater = (point) => cycleOf(point) > until;
   const layers = [
     area(typical ? "9 in 10 of its type" : "Its fleet's middle 80%", fleetShows ? fleet : [], "fleet"),
     area("90% band", ahead, tint(shown)),
@@ -92,7 +95,7 @@ export function healthChart(along, pack, { shown, others, latest, changed }, met
   };
   const keys = layers.map(({ trace, key }) => [trace.name, ...key]);
   const description = `Health by ${text.toLowerCase()}: ${whole(measured.length)} measurements${
-    shown.soh ? `, a trend that ends at ${percent(shown.soh.estimate)}, and the forecast` : ""
+    shown.soh ? `, and a trend that ends at ${percent(shown.soh.estimate)}` : ""
   }.`;
   const beyond = suspect.filter((point) => inScale(point).y !== point.soh).length;
   const pick = ({ curveNumber, pointNumber }) => {

@@ -4,30 +4,28 @@ import { h } from "../dom.js";
 import { counted, whole } from "../format.js";
 import { notice } from "../parts.js";
 
-export function hindsight(then, latest, readings, scale) {
+export function hindsight(then, latest, later, scale) {
   if (!then.soh) return notice("info", "By then there were too few readings for a forecast.");
-  const { held, later } = coverage(then, readings);
+  const all = counted(later.length, `later ${later[0]?.noun ?? "reading"}`);
   return notice(
     "info",
     h("strong", {}, `Looking back from ${scale.name(then.as_of_cycle)}. `),
-    `The 90% band held ${whole(held)} of ${counted(later, `later ${readings[0].noun}`)}. `,
+    `The 90% band held ${whole(held(then, later))} of ${all}. `,
     then.status === "ok" && `${foretold(then, scale)} ${outcome(latest, scale)} `,
     then.basis?.siblings > 0 && "The fleet's other packs count as they stand today.",
   );
 }
 
-/** How many of the readings after a forecast its band held, outliers included. */
-export function coverage({ as_of_cycle: then, trajectory }, readings) {
-  const later = readings.filter(({ cycle }) => cycle > then);
+/** How many of the `later` measurements its band held, outliers included. */
+export function held({ trajectory }, later) {
   let next = 0;
-  const held = later.filter(({ cycle, soh }) => {
+  return later.filter(({ cycle, soh }) => {
     while (next < trajectory.length - 1 && trajectory[next].cycle < cycle) next += 1;
     const [from, to] = [trajectory[Math.max(next - 1, 0)], trajectory[next]];
     const share = from === to ? 0 : (cycle - from.cycle) / (to.cycle - from.cycle);
     const bound = (name) => from[name] + share * (to[name] - from[name]);
     return soh >= bound("lower") && soh <= bound("upper");
-  });
-  return { held: held.length, later: later.length };
+  }).length;
 }
 
 function foretold(then, scale) {
