@@ -138,7 +138,8 @@ def test_warnings_old_packs_and_unknown_batteries_are_explained(
     warnings = forecast()["warnings"]
     assert {"sudden_drop", "no_rated_capacity"} <= {warning["code"] for warning in warnings}
     for warning in warnings:
-        expect(page.locator("main")).to_contain_text(warning["message"].replace("`", ""))
+        for words in warning["message"].split("`")[::2]:  # a name gives way to its label
+            expect(page.locator("main")).to_contain_text(words)
 
     succeeded(site.client.post(f"{path}/replacements", json={}))
     page.reload()
