@@ -128,7 +128,7 @@ def against_peer(database: Database, peer_python: str) -> Iterator[Row]:
     )
     for method, taken in zip(METHODS, forecasts, strict=True):
         work = f"progpy's prediction : `{method}`'s forecast from stored state"
-        yield Row(work, "≥ 80" if method == "auto" else "≥ 50", ratio(prediction, taken, "ms", 1))
+        yield Row(work, "≥ 80" if method == "auto" else "≥ 100", ratio(prediction, taken, "ms", 1))
 
 
 def one_more_reading(database: Database, method: str, count: int) -> Callable[[], None]:
