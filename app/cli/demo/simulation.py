@@ -20,7 +20,7 @@ _TIME_EXPONENT = 0.7
 _DEPOT_TEMPERATURES_C = {"North": 9.0, "Harbour": 15.0, "South": 23.0}
 _USUAL_TEMPERATURE_C, _SEASONAL_SWING_C = 15.0, 8.0
 _USUAL_FAST_SHARE = 0.25
-_CHARGE_LIMIT = 0.9
+_CHARGE_LIMIT, _RANGE_AT_0C = 0.9, 0.8
 _WINTER = {"temperature_c": 0, "reserve_percent": 10}
 _LEASING_DEPOT, _LEASE_WEEKS = "Harbour", 7 * WEEKS_A_YEAR
 
@@ -47,6 +47,7 @@ class Model:
         defaults = {
             "rated_capacity_kwh": self.rated_capacity_kwh,
             "rated_range_km": self.km_per_cycle,
+            "range_at_0c": _RANGE_AT_0C,
             "route": self.route_km and {"km": self.route_km, **_WINTER},
         }
         return {"defaults": defaults, **self.terms}
