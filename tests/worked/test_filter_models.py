@@ -144,14 +144,14 @@ def test_a_window_is_fifty_steps_and_the_paths_centre_on_the_mean(fitted, from_n
     # 24.5 and 50 steps past the window's middle, where SOH is 93.1%.
     expected = 0.931 - np.outer([0.002, 0.002, 0.002, 0.006], [24.5, 50])
     assert forecast.paths.soh == pytest.approx(expected)
-    assert forecast.level_variance == pytest.approx(0)
+    assert forecast[1:] == pytest.approx((0, 0))
 
 
 @pytest.mark.parametrize(("count", "fewest"), [(50, 25), (8, 8)])
 def test_a_misfit_leaves_the_level_uncertain(fitted, count, fewest):
     # The particles lose 0.2 a step where nothing is lost: the last five steps miss by 4.5.
     flat = history(np.linspace(1, 50, count), lambda _: 0.9)
-    variance = method().cell_forecast(flat, None, np.zeros(1)).level_variance
+    variance = method().cell_forecast(flat, None, np.zeros(1)).misfit_variance
     assert variance == pytest.approx((4.5**2 + 4 * 0.04 * (50**2 - 1) / 12 / fewest) / 100**2)
 
 
