@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import re
 from contextlib import closing
+from unittest.mock import Mock
 
 import pytest
 from sqlalchemy import select
@@ -13,9 +14,11 @@ from app.services.core import keys
 from app.services.core.access import FULL_ACCESS, Access, Grant
 from app.services.core.errors import Forbidden, NotFound, Unauthenticated
 from app.services.core.keys import Keyring
+from app.storage import batteries
 from app.storage.reach import Reach
 from app.storage.schema import open_database
 from app.storage.tables import api_keys
+from tests.worked.batteries import battery_with
 from tests.worked.today import NOW
 
 READ = frozenset({"read"})
@@ -141,3 +144,14 @@ def test_a_refusal_names_its_cause(database):
             access.battery(connection, "x", lock=True)
         with pytest.raises(Forbidden, match="battery 'y'"):
             Access(READ, battery_id="y").battery(connection, "x")
+
+
+def test_a_key_for_one_fleet_sees_all_of_it():
+    assert [Access(READ, "a").sees_all_of(fleet) for fleet in "ab"] == [True, False]
+
+
+def test_a_battery_is_locked_only_on_request(monkeypatch):
+    for name in ("find", "lock_one"):
+        monkeypatch.setattr(batteries, name, Mock(return_value=battery_with(id=name, labels={})))
+    assert FULL_ACCESS.battery(None, "x").id == "find"
+    assert FULL_ACCESS.battery(None, "x", lock=True).id == "lock_one"

@@ -164,6 +164,7 @@ def test_what_is_a_moment_and_what_only_a_time_of_day():
     found = [dates.is_moment(cell, serials=False) for cell in (*moments, "10:00", "van")]
     assert found == [True] * 4 + [False] * 3
     assert dates.is_moment(45_322, serials=True)
+    assert dates.is_moment("1/31/2024", serials=False)
     clocks = [time(9), " 9:30 pm ", "31 Jan 9:30", 930]
     assert [dates.is_clock(cell) for cell in clocks] == [True, True, False, False]
 

@@ -147,3 +147,29 @@ def test_stored_rows_as_readings():
     assert [lives.soh_of("capacity_ah", 2, each) for each in (None, 1e-320)] == [2, 1e9]
     ranges = [lives.full_range(SimpleNamespace(value=150, soc_percent=soc)) for soc in (60, None)]
     assert ranges == [250, 150]
+
+
+@pytest.mark.parametrize(
+    ("first_km", "first_at", "km"),
+    [
+        (400, 40, 325),
+        (400, 30, 300),
+        (400, None, 300),
+        (300, 40, 300),
+        (250, 40, 235),
+        (None, 40, 300),
+    ],
+)
+def test_the_third_packs_odometer_lies_between_its_neighbours(monkeypatch, first_km, first_at, km):
+    """It was fitted at 32.5. Readings that are set aside, early, blank or no total have no say."""
+    sent = [(200, 15, {}), (300, 30, {}), (None, 31, {}), (-1, 31, {})]
+    sent += [(310, 31, {"excluded": True}), (320, 31, {"arrived_at": 1})]
+    blank = {"excluded": None, "arrived_at": None}
+    rows = [reading(odometer_km=km, timestamp=at, **blank | more) for km, at, more in sent]
+    monkeypatch.setattr(
+        lives.observations, "page_before", lambda _, key, life, **__: rows * (life == 2)
+    )
+    found = van((5, None, None, None), (32.5, None, None, None))
+    opening = Opening("days", 0, first_km, first_at)
+    assert found.profile(None, 3, None, opening).new_km == km
+    assert found.profile(None, 2, None, opening).new_km == (first_km or 0)
