@@ -38,13 +38,10 @@ from benchmarks.measured import data_sets, duty_sets, shared_dir
 RESULT = Path(__file__).with_name("tuned.json")
 GUESSES = {
     "cells": {
-        "cell.life": 120,
         "cell.slope": 0.5,
         "cell.knee": 3,
-        "cell.between.level": 0.6,
-        "cell.between.shape": 1.5,
+        "cell.between.shape": 1.2,
         "cell.between.length": 3,
-        "cell.between.growth": 0,
         "cell.within.level": 0.4,
         "cell.within.shape": 0.4,
         "cell.within.length": 0.4,
@@ -55,18 +52,12 @@ GUESSES = {
         "fleet.shrinkage": 0.5,
     },
     "vehicles": {
-        "vehicle.life": 5000,
-        "vehicle.slope": 0.7,
-        "vehicle.knee": 2,
-        "vehicle.between.coupling": 0.1,
-        "vehicle.between.level": 1,
-        "vehicle.between.shape": 0.25,
-        "vehicle.within.level": 0.4,
-        "vehicle.within.shape": 0.15,
+        "vehicle.bandwidth": 0.3,
+        "vehicle.common_share": 0.6,
     },
 }
 """The tuned constants, each with the round number toward which a penalty draws it."""
-_ADDED = {"slope": 0.4, "knee": 3.0, "growth": 0.3, "coupling": 0.2}
+_ADDED = {"slope": 0.4, "knee": 3.0}
 """A unit move of each. The rest move by factors."""
 PROBE, STEP, PENALTY = 0.15, 0.45, 0.004
 COVERAGE_WEIGHT, SHORTFALL_WEIGHT, BIAS_WEIGHT = 20.0, 6.0, 0.5
@@ -152,7 +143,7 @@ def cell_group(data: Any, scenario: str, folds: list[trials.Fold], weight: float
             left = np.array([max(own.present(belief)[0] - data.eol_soh, 1e-4)])
             rows.append(np.concatenate(own.log_time_to_lose(left, belief)))
         median, deviation = np.transpose(rows)
-        return median + ndtri(_TAILS)[:, None] * np.hypot(deviation, constants.residual_sd)
+        return median + ndtri(_TAILS)[:, None] * np.hypot(deviation, constants.cell.residual_sd)
 
     def judge(rows: Floats) -> tuple[float, float]:
         return judged(np.minimum((ages + np.exp(rows.clip(max=50))) / lives, 3), 1.0)

@@ -14,6 +14,7 @@ from app.prognostics.fade.siblings import FadeCurve
 from app.prognostics.fade.time_to_loss import soh_from_new
 from app.prognostics.results.prediction import Band, Interval
 from app.prognostics.results.quantiles import SCORES, SohQuantiles
+from app.units import SD_PER_MEDIAN_DEVIATION
 
 MIN_PEERS = 3
 MIN_RATIO = 1.5
@@ -46,7 +47,7 @@ def fast_fade(own: ShapePosterior, siblings: Sequence[FadeCurve]) -> FastFade | 
     if len(losses) < MIN_PEERS:
         return None
     lost, usual = float(np.interp(start, ages, soh) - soh[-1]), float(np.median(losses))
-    scatter = 1.4826 * float(np.median(np.abs(np.array(losses) - usual)))
+    scatter = SD_PER_MEDIAN_DEVIATION * float(np.median(np.abs(np.array(losses) - usual)))
     doubt = float(np.hypot(scatter, own.level_error))
     if lost < MIN_RATIO * usual or lost - usual < max(_MIN_DEVIATIONS * doubt, _MIN_EXCESS):
         return None

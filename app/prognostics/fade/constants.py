@@ -20,8 +20,6 @@ class Spread:
     """The length scale of the process."""
     growth: float = 0.0
     """The power of loss by which its standard deviation grows."""
-    coupling: float = 0.0
-    """The tilt that goes with each unit of shift: slow packs flatten, and fast ones do not."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +42,8 @@ class ShapeConstants:
     """Of `B`, the part that a fleet's members share however their rates of fade differ."""
     bandwidth: float
     """The share of `W` by which a member differs from the sibling that it is most like."""
+    residual_sd: float
+    """Of log remaining life, however well the curve is known."""
     surge: float
     """The most that the log rate of fade to come is less sure than the present one."""
 
@@ -52,23 +52,24 @@ class ShapeConstants:
 class FleetConstants:
     stranger_weight: float = 0.2
     """How many siblings' worth of weight goes to being like none of them."""
-    rate_length: float = 0.404
+    rate_length: float = 0.461
     """The length scale of the kernel over siblings' log rates of fade."""
-    shrinkage: float = 0.744
+    shrinkage: float = 0.881
     """Over the number of siblings, the share of `W` that no sibling's own curve accounts for."""
 
 
 @dataclass(frozen=True)
 class Constants:
     cell: ShapeConstants = ShapeConstants(
-        life=80.4,
-        slope=0.459,
-        knee=2.98,
-        between=Spread(level=0.358, tilt=0.215, shape=1.3, length=2.86, growth=-0.0646),
-        within=Spread(level=0.377, tilt=0.0, shape=0.455, length=0.352),
-        tempering=0.421,
-        common_share=0.198,
-        bandwidth=0.103,
+        life=90.0,
+        slope=0.477,
+        knee=3.49,
+        between=Spread(level=0.5, tilt=0.215, shape=1.16, length=2.59, growth=-0.05),
+        within=Spread(level=0.395, tilt=0.0, shape=0.451, length=0.345),
+        tempering=0.439,
+        common_share=0.186,
+        bandwidth=0.118,
+        residual_sd=0.07,
         surge=3.0,
     )
     vehicle: ShapeConstants = ShapeConstants(
@@ -76,10 +77,11 @@ class Constants:
         slope=0.576,
         knee=1.0,
         between=Spread(level=1.25, tilt=0.214, shape=0.271, length=2.1),
-        within=Spread(level=0.44, tilt=0.075, shape=0.116, length=0.412),
+        within=Spread(level=0.3, tilt=0.075, shape=0.116, length=0.412),
         tempering=1.0,
-        common_share=0.9,
-        bandwidth=0.08,
+        common_share=0.832,
+        bandwidth=0.191,
+        residual_sd=0.13,
         surge=0.6,
     )
     fleet: FleetConstants = FleetConstants()
@@ -87,8 +89,6 @@ class Constants:
     tesla: tuple[float, float] = (4370.0, 1.55)
     leaf: tuple[float, float] = (1850.0, -0.02)
     """The `life` and `slope` of the median cars of owners' surveys, less any that is scored."""
-    residual_sd: float = 0.07
-    """Of log remaining life, however well the curve is known."""
 
 
 CONSTANTS = Constants()

@@ -90,7 +90,7 @@ class ShapePosterior:
         median, deviation = self.log_time_to_lose(LOSSES, belief)
         if raw:
             return TimeToLoss.normal(median, deviation).fan(level, ahead, delay).widened(error)
-        deviation = np.hypot(deviation, self.constants.residual_sd)
+        deviation = np.hypot(deviation, self.prior.constants.residual_sd)
         passage = TimeToLoss.calibrated(median, deviation, self.prior.constants)
         passage = passage.open_ended(0.0 if bounded else self.endless_chance, ahead[-1])
         variance: Floats | float = error**2

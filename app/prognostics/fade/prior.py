@@ -113,7 +113,6 @@ def _covariance(spread: Spread, start_sd: float) -> Floats:
     sizes = spread.shape * np.exp(spread.growth * _LOG_LOSS.clip(-3, 2))
     matern = np.outer(sizes, sizes) * (1 + gaps) * np.exp(-gaps)
     tilt = spread.tilt**2 * np.outer(_LOG_LOSS, _LOG_LOSS)
-    shift = spread.level * (1 + spread.coupling * _LOG_LOSS.clip(-3))
-    whole: Floats = np.pad(np.outer(shift, shift) + tilt + matern, (0, 1))
+    whole: Floats = np.pad(spread.level**2 + tilt + matern, (0, 1))
     whole[START, START] = start_sd**2
     return whole

@@ -45,7 +45,7 @@ class FadeCurve:
             ages, soh = np.append(0.0, ages), np.append(soh[0] + unseen_loss, soh)
         draw = int.from_bytes(hashlib.blake2b(opening.tobytes(), digest_size=8).digest()) >> 1
         facts = own.observed.family, duty or {}, draw, own.prior.pack_type
-        gauges = getattr(own, "gauge_evidence", np.zeros(0))
+        gauges = own.gauge_evidence
         # Rounded as in storage, so that a fresh curve and a stored one give the same forecast.
         return _load(cls(ages, soh, own.fit.likelihood, *facts, gauges).dumps())
 

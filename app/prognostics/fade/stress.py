@@ -51,7 +51,7 @@ _USE_SHARE = 0.3  # of a typical vehicle's ageing, the part that comes from dist
 VEHICLE_STRESSORS: Mapping[str, Stressor] = {
     "temperature_c": Stressor(18.0, 10.0, 0.5, 0.2, (0.0, 40.0)),
     "km_per_day": Stressor(KM_PER_DAY, KM_PER_DAY / _USE_SHARE, 1.0, 0.6, (0.0, 250.0), True),
-    "charge_limit": Stressor(0.9, 0.2, 0.3, 0.2, (0.5, 1.0)),
+    "charge_limit": Stressor(0.9, 0.2, 0.34, 0.2, (0.5, 1.0)),
     "fast_charge_share": Stressor(0.1, 0.5, 0.3, 0.3, (0.0, 1.0)),
 }
 

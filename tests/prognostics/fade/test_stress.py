@@ -42,7 +42,7 @@ def climates(per_degree):
 
 def test_stress_by_hand():
     duty = {"temperature_c": 28, "km_per_day": 110, "charge_limit": 1, "fast_charge_share": 0.6}
-    assert log_stress(duty) == pytest.approx(0.5 + math.log(1.3) + 0.15 + 0.3)
+    assert log_stress(duty) == pytest.approx(0.5 + math.log(1.3) + 0.17 + 0.3)
     assert log_stress({"depot": 4}) == 0
 
 
