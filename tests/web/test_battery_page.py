@@ -1,19 +1,25 @@
+import re
+from datetime import datetime
 from urllib.parse import quote
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.api.histories import succeeded
+from tests import awkward_fleet
+from tests.api.histories import Battery, succeeded
+from tests.servers import settle
 from tests.web.pages import (
     assert_accessible,
     assert_fits_a_phone,
+    card,
     drawn,
     figure,
     press,
     rows,
     saved_rows,
     tab_to,
+    value,
 )
 
 pytestmark = pytest.mark.slow
@@ -152,3 +158,85 @@ def test_warnings_old_packs_and_unknown_batteries_are_explained(
     expect(page.get_by_role("alert")).to_contain_text("There is no battery 'nobody'")
     page.goto("/#/batteries/%")
     expect(page.get_by_role("alert")).to_contain_text("no such page")
+
+
+def test_a_published_filters_state_is_plotted(page, visit, forecast):
+    visit(history(60))
+    expect(card(page, "The filter's state")).to_contain_text("auto has no particles")
+    page.get_by_role("radio", name="ai-pf").check()
+    state = forecast(method="ai-pf", include="state")["state"]
+    expect(card(page, "The filter's state")).to_contain_text(f"After {state['updates']} steps")
+    assert {name: trace["x"] for name, trace in drawn(page, "The filter's state").items()} == {
+        name: [part["lower"], part["estimate"], part["upper"]]
+        for name, part in state["parameters"].items()
+    }
+    assert len(state["parameters"]) > 2
+    assert_fits_a_phone(page)
+
+
+def van(site, name, *history, **options):
+    readings, born = awkward_fleet.readings(*history, since=options.pop("since", 0))
+    return Battery(site.client, name, readings, in_service_at=born, **options)
+
+
+def test_a_chart_runs_by_date_or_distance_before_its_fleet(page, site, name):
+    def milliseconds(moment):
+        return 1000 * datetime.fromisoformat(moment).timestamp()
+
+    for other in range(3):
+        van(site, f"{name}-{other}", 3, 0.95 + other / 200, 50_000, fleet=name)
+    worn = van(site, name, 3, 0.78, 60_000, fleet=name, eol_soh=0.77)
+    van(site, f"{name}-old", 8, 0.85, 150_000, fleet=name, since=6)
+    settle(site.client)
+    readings = worn.readings()
+    peers = succeeded(site.client.get(f"{worn.url}/peers"))
+    page.goto(f"/#/batteries/{name}")
+    traces = drawn(page, "Health by date")
+    assert traces["Readings"]["x"] == [milliseconds(each["timestamp"]) for each in readings]
+    assert traces["Its fleet's middle 80%"]["y"][0] == peers["by_age"][0]["upper"]
+    [alarm] = succeeded(site.client.get(f"/v1/events?battery_id={name}&type=due_soon"))["items"]
+    assert "Due soon" in traces["Events"]["text"][0]
+    assert traces["Events"]["x"] == [milliseconds(alarm["data"]["timestamp"])]
+    expect(page.get_by_text(peers["standing"]["summary"])).to_be_visible()
+    kilometres = worn.forecast()["rul_km"]["estimate"]
+
+    tab_to(page, page.get_by_role("radio", name="Date"))
+    page.keyboard.press("ArrowRight")
+    odometers = [reading["odometer_km"] for reading in readings]
+    assert drawn(page, "Health by distance")["Readings"]["x"] == odometers
+    page.get_by_label("Distances in").select_option("miles")
+    expect(value(page, "Distance left")).to_contain_text("miles")
+    miles = float(re.sub(r"\D", "", value(page, "Distance left").inner_text()))
+    assert miles == pytest.approx(kilometres / 1.609, 0.01)
+    in_miles = drawn(page, "Health by distance")["Readings"]["x"]
+    assert in_miles == pytest.approx([km / 1.609344 for km in odometers])
+    expect(page.get_by_role("radio", name="upf-pso-svr")).to_have_count(0)
+
+    # Its first reading came when it was older than its fleet's band reaches.
+    page.goto(f"/#/batteries/{name}-old")
+    expect(page.get_by_role("heading", name=f"{name}-old")).to_be_visible()
+    assert "Its fleet's middle 80%" not in drawn(page, "Health by date")
+
+
+def test_a_lone_van_stands_beside_its_type_and_its_days_are_dates(page, site, name):
+    lone = van(site, name, 4, 0.9, 80_000, chemistry="nmc", cooling="liquid")
+    page.goto(f"/#/batteries/{name}?analyst=true")
+    expect(page.get_by_text("for its age: nine in ten packs of its type have")).to_be_visible()
+    band = succeeded(site.client.get(f"{lone.url}/peers"))["by_type"]
+    assert drawn(page, "Health by date")["9 in 10 of its type"]["y"][3] == band[3]["upper"]
+    assert drawn(page, "each end-of-life date")
+    expect(page.get_by_role("radio", name="Cycles")).to_have_count(0)
+
+    twelfth = datetime.fromisoformat(lone.readings()[11]["timestamp"])
+    page.get_by_label("As of date").fill(f"{twelfth:%Y-%m-%d}")
+    verdict = page.locator(".notice", has_text="Looking back")
+    expect(verdict).to_contain_text(f"from {twelfth:%b} {twelfth.day}, {twelfth.year}.")
+    expect(verdict).to_contain_text("of 36 later readings")
+
+
+def test_a_single_reading_is_drawn_among_days(page, site, name):
+    Battery(site.client, name, [{"timestamp": "2025-03-04T08:00:00Z", "soh": 0.9}], kind="cell")
+    page.goto(f"/#/batteries/{name}")
+    drawn(page, "Health by date")
+    expect(page.locator(".xtick").filter(has_text="Mar 4")).not_to_have_count(0)
+    expect(page.locator(".xtick").filter(has_text=":")).to_have_count(0)
