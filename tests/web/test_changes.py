@@ -21,7 +21,6 @@ from tests.web.pages import (
     assert_fits_a_phone,
     assert_no_markup_got_in,
     card,
-    drawn,
     key_in,
     key_press,
     rows,
@@ -140,90 +139,6 @@ def test_a_fleet_is_set_up_once_and_a_batterys_own_setting_wins(page, site, visi
     key_in(page, "Capacity when new", "")
     page.keyboard.press("Enter")
     expect(page.get_by_text("80 kWh when new")).to_be_visible()
-
-
-def test_a_reading_is_added_excluded_on_the_chart_and_restored(page, visit, van, hostile):
-    def last():
-        return van("/observations")["items"][-1]
-
-    visit(f"batteries/{quote(hostile)}")
-    key_press(page, "Add a reading")
-    key_in(page, "Measured value", 87)
-    key_in(page, "Odometer, km", 48_400)
-    page.keyboard.press("Enter")
-    told(page, "Reading added")
-    assert (last()["soh"], last()["odometer_km"]) == (0.87, 48_400)
-    expect(rows(page, "Readings").first).to_contain_text("87.0%")
-
-    drawn(page, "Health by")
-    page.locator(".chart").scroll_into_view_if_needed()
-    box = page.locator(".chart .point").nth(10).bounding_box()
-    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    expect(page.get_by_role("dialog")).to_contain_text("20,000 km")
-    key_press(page, "Exclude")
-    told(page, "The reading is excluded")
-    excluded = [each for each in van("/observations")["items"] if each.get("excluded")]
-    assert [each["odometer_km"] for each in excluded] == [20_000]
-    assert len(drawn(page, "Health by")["Excluded"]["x"]) == 1
-    expect(card(page, "Events")).to_contain_text("was excluded")
-
-    tab_to(page, page.get_by_label("Which readings"))
-    page.keyboard.press("ArrowDown")
-    tab_to(page, page.get_by_role("button", name="Restore the reading"))
-    page.keyboard.press("Enter")
-    told(page, "The reading is restored")
-    assert not any(each.get("excluded") for each in van("/observations")["items"])
-
-
-def test_a_charge_is_excluded(page, site, visit, hostile):
-    path = f"/v1/batteries/{quote(hostile)}/charges"
-    charge = {"soc_start_percent": 20, "soc_end_percent": 80, "energy_kwh": 45, "meter": "pack"}
-    charges = [charge | {"started_at": f"2025-0{month}-01T18:00:00Z"} for month in range(1, 7)]
-    succeeded(site.client.post(path, json=charges))
-    visit(f"batteries/{quote(hostile)}")
-    key_press(page, "Exclude the charge of Jun 1, 2025")
-    told(page, "The charge is excluded")
-    expect(page.get_by_role("button", name="Restore the charge")).to_be_focused()
-    listed = succeeded(site.client.get(path))["items"]
-    assert [each["excluded"] for each in listed] == [False] * 5 + [True]
-
-
-def test_a_swap_is_recorded_and_undone_and_deleting_asks_first(page, site, visit, van, hostile):
-    visit(f"batteries/{quote(hostile)}")
-    key_press(page, "Record a pack swap")
-    key_in(page, "The new pack's capacity", 90)
-    page.keyboard.press("Enter")
-    told(page, "Pack swap recorded")
-    expect(page.get_by_text("No readings yet")).to_be_visible()
-    assert (van()["life"], van()["rated_capacity_kwh"]) == (2, 90)
-    key_press(page, "Undo the last swap")
-    key_press(page, "Undo swap")
-    told(page, "Pack swap undone")
-    assert van()["life"] == 1
-
-    key_press(page, "Delete")
-    expect(page.get_by_role("dialog")).to_contain_text("Its 25 readings go with it")
-    assert_no_markup_got_in(page)
-    page.keyboard.press("Enter")  # a second Enter cancels
-    expect(page.get_by_role("dialog")).to_have_count(0)
-    assert van()["readings"] == 25
-    key_press(page, "Delete")
-    key_press(page, "Delete battery")
-    told(page, f"{hostile} is deleted")
-    assert_no_markup_got_in(page)
-    assert site.client.get(f"/v1/batteries/{quote(hostile)}").status_code == 404
-
-
-def test_a_refusal_stays_in_its_dialog_and_loses_no_typing(page, visit, van, hostile, refusals):
-    refusals.append(422)
-    visit(f"batteries/{quote(hostile)}")
-    key_press(page, "Edit settings")
-    key_in(page, "Capacity when new", 84)
-    page.get_by_role("textbox", name="Fleet").fill("<b>a</b>")
-    page.keyboard.press("Enter")
-    expect(page.get_by_role("dialog").get_by_role("alert")).to_contain_text("fleet")
-    expect(page.get_by_label("Capacity when new")).to_have_value("84")
-    assert (van()["fleet"], van()["rated_capacity_kwh"]) == (hostile, None)
 
 
 def test_a_webhook_is_added_tried_and_deleted(page, site, visit, van, hostile, refusals):

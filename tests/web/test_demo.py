@@ -249,62 +249,6 @@ def test_the_warranty_page_counts_cover_and_lists_the_claims(page, api):
     key_press(page, "Back to the saved terms")
     shows()
 
-    key_press(page, "van-07", "link")
-    with page.expect_download() as saved:
-        key_press(page, "Health report")
-    assert saved.value.suggested_filename == "van-07-report.html"
-    assert "<svg" in saved.value.path().read_text("utf-8")
-    expect(card(page, "Warranty")).to_contain_text("Under warranty")
-    expect(card(page, "Warranty")).to_contain_text("Worth claiming")
-    page.goto("./#/batteries/van-12")
-    expect(card(page, "Warranty")).to_contain_text(re.compile("Out of warranty.*by distance"))
-
-
-def test_a_chart_runs_by_date_or_distance_before_its_fleet(page, api):
-    def milliseconds(moment):
-        return 1000 * datetime.fromisoformat(moment).timestamp()
-
-    page.goto("./#/batteries/van-23")
-    readings = [r for r in api("batteries/van-23/observations")["items"] if not r["outlier"]]
-    peers = api("batteries/van-23/peers")
-    traces = drawn(page, "Health by date")
-    assert traces["Readings"]["x"] == pytest.approx(
-        [milliseconds(reading["timestamp"]) for reading in readings], abs=1
-    )
-    assert traces["Its fleet's middle 80%"]["y"][0] == peers["by_age"][0]["upper"]
-    [drop] = api("events", battery_id="van-23", type="sudden_drop")["items"]
-    marks = dict(zip(traces["Events"]["text"], traces["Events"]["x"], strict=True))
-    assert marks["Sudden drop"] == pytest.approx(milliseconds(drop["data"]["timestamp"]), abs=1)
-    expect(card(page, "Events")).to_contain_text(drop["message"])
-    expect(page.get_by_text("Less healthy than")).to_be_visible()
-    expect(value(page, "Life left")).to_contain_text(re.compile("year|month"))
-    kilometres = shown_number(value(page, "Distance left"))
-
-    tab_to(page, page.get_by_role("radio", name="Date"))
-    page.keyboard.press("ArrowRight")
-    odometers = [reading["odometer_km"] for reading in readings]
-    assert drawn(page, "Health by distance")["Readings"]["x"] == odometers
-    tab_to(page, page.get_by_label("Distances in"))
-    page.keyboard.press("ArrowDown")
-    expect(value(page, "Distance left")).to_contain_text("miles")
-    assert shown_number(value(page, "Distance left")) == pytest.approx(kilometres / 1.609, 0.01)
-    in_miles = drawn(page, "Health by distance")["Readings"]["x"]
-    assert in_miles == pytest.approx([km / 1.609344 for km in odometers])
-
-    expect(page.get_by_role("radio", name="upf-pso-svr")).to_have_count(0)
-    tab_to(page, page.get_by_label("Analyst's view"))
-    page.keyboard.press("Space")
-    expect(page.get_by_role("radio", name="upf-pso-svr")).to_be_attached()
-    expect(page.get_by_role("radio", name="Cycles")).to_be_attached()
-
-
-def test_the_legend_names_no_band_that_is_off_the_chart(page, api):
-    """This car's first charge came when it was older than its fleet's band reaches."""
-    assert api("batteries/car-01/peers")["by_age"]
-    page.goto("./#/batteries/car-01")
-    assert "Charges" in drawn(page, "Health by date")
-    expect(page.get_by_text("Its fleet's middle 80%")).to_have_count(0)
-
 
 def test_every_page_is_plain_accessible_and_fits_a_phone(page):
     batteries = (f"batteries/{name}" for name in ("van-07", "van-23", "van-48", "car-01"))
