@@ -106,9 +106,11 @@ export const isInSight = (date) => yearsBetween(Date.now(), date) <= YEARS_IN_SI
 /** Each gives [estimate, range]. The range is false where all of it is out of sight. */
 export const datesAhead = (dates) => withinSight(dates, isInSight, month, "or later");
 export function yearsAhead(years) {
-  const [left, bounds] = withinSight(years, (each) => each <= YEARS_IN_SIGHT, duration, "or more");
+  const inSight = (each) => each !== null && each <= YEARS_IN_SIGHT;
+  if (years.estimate !== 0) return withinSight(years, inSight, duration, "or more");
   // Its end has passed since it was last measured.
-  return years.estimate === 0 ? ["Most likely none", years.upper !== 0 && bounds] : [left, bounds];
+  const { upper } = years;
+  return ["Most likely none", upper > 0 && inSight(upper) && `up to ${duration(upper)}`];
 }
 
 /** One date that a forecast gives. */
