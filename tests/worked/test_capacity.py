@@ -11,8 +11,9 @@ from app.prognostics.fade.siblings import NO_SIBLINGS
 from app.prognostics.fade.stress import VEHICLE_STRESSORS, log_stress, possible
 from app.prognostics.fade.what_if import DutyChange, Response, Sensitivity
 from app.prognostics.inputs.charging.calibration import Scale, calibrate, fitted_count
-from app.prognostics.inputs.charging.capacity import Efficiencies, duty
+from app.prognostics.inputs.charging.capacity import Efficiencies, duty, is_possible
 from app.prognostics.inputs.charging.segmentation import Cut, Samples, cut
+from app.prognostics.inputs.charging.slope import fit_slope
 from app.prognostics.results.prediction import Prediction
 from app.prognostics.results.quantiles import MEDIAN, SCORES, SohQuantiles
 from tests.prognostics.inputs.charging.test_capacity import some
@@ -274,3 +275,29 @@ def test_sensitivities_are_the_priors_or_the_fleets(monkeypatch):
     found = what_if.sensitivity_of(own("vehicle"), {}, fleet).responses
     assert found["temperature_c"] == (20, False, 0.7, 0.5, -4, 44)
     assert found["km_per_day"] == (300, False, 0, 0.5, 0, 300)
+
+
+def test_a_soc_that_is_refreshed_late_by_one_point_still_counts():
+    counter = {"energy_added_kwh": [0, 1, 2, 2, 2]}
+    assert spans([0, 10, 20, 30, 400], [20, 22, 22, 23, 23], **counter) == [(0, 20, 23)]
+
+
+def test_a_pack_may_be_from_a_fifth_to_twice_its_size_inclusive():
+    assert is_possible(np.array([5.0, 150]), np.full(2, 2.0), 50).all()
+
+
+def test_a_noisy_charge_tolerates_five_times_its_median_disagreement():
+    # Steps of 10 points miss by 0, 0, 0, 2, 2, 2 and 7: past the usual allowance of 3, but not 10.
+    amounts = np.array([10.0, 8, 10, 12, 17, 8, 10])
+    assert fit_slope(10.0 * np.arange(8), amounts).counted == 70
+    amounts[4] = 25
+    assert fit_slope(10.0 * np.arange(8), amounts).counted == 60
+
+
+def test_each_charge_of_a_wrong_meter_is_told_why():
+    found = calibrate(daily(30, amount=[30.0] * 12 + [15] * 6 + [30] * 12), NOT_SET, 65)
+    reason = (
+        "6 AC charges at the pack, from 1970-01-13 to 1970-01-18, imply 50% less capacity than "
+        "the others, which losses and fade do not explain."
+    )
+    assert found.reasons == dict.fromkeys(range(12, 18), reason)

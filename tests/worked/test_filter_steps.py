@@ -153,10 +153,10 @@ def test_a_restored_filter_takes_the_same_next_step():
 @pytest.mark.parametrize(
     "build", [upf, lambda **_: RoundsFilter(Line(), BasisPfOptions(rounds=1), 0)]
 )
-@pytest.mark.parametrize(("alive", "size"), [(4, 10), (6, 6)])
+@pytest.mark.parametrize(("alive", "size"), [(7, 16), (8, 8)])
 def test_particles_are_resampled_once_under_half_are_effective(build, alive, size):
-    states = [[1 if place < alive else 5, 0] for place in range(10)]
-    found = uneven(build(), states, [1 if soh == 1 else 1e-30 for soh, _ in states])
+    states = [[1 if place < alive else 5, 0] for place in range(16)]
+    found = uneven(build(particles=16), states, [1 if soh == 1 else 1e-30 for soh, _ in states])
     found.update(reading(0.9, Span(2, 3, noise=0.01)))
     assert found.particles.effective_size == pytest.approx(size)
     assert found.particles.mean()[0] == pytest.approx(0.9)
