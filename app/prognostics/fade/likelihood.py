@@ -6,11 +6,10 @@ The nuisance terms are Gaussian and are integrated out. So are each gauge's scal
 once all is linearised about its most probable value: Laplace's approximation.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, softmax
+from scipy.special import expit
 
 from app.prognostics.arrays import Floats
 from app.prognostics.fade.curve import SIZE, Curve
@@ -35,20 +34,6 @@ class Likelihood(NamedTuple):
         gain = np.linalg.solve(cross @ self.design.T + np.eye(RANK) / tempering, cross).T
         mean = prior.mean + gain @ (self.values - self.design @ prior.mean)
         return Gaussian(mean, prior.covariance - gain @ cross)
-
-    def update_mixture(
-        self, priors: Sequence[Gaussian], weights: Sequence[float], tempering: float
-    ) -> Gaussian:
-        """The mean and covariance of the posterior under a mixture of `priors`."""
-        means, covariances = map(np.array, zip(*priors, strict=True))
-        spreads = self.design @ covariances @ self.design.T + np.eye(RANK) / tempering
-        residuals = self.values - means @ self.design.T
-        misfits = (residuals * np.linalg.solve(spreads, residuals[..., None])[..., 0]).sum(axis=1)
-        chances = softmax(np.log(weights) - (misfits + np.linalg.slogdet(spreads)[1]) / 2)
-        posteriors = (self.update(prior, tempering) for prior in priors)
-        means, covariances = map(np.array, zip(*posteriors, strict=True))
-        gaps = means - chances @ means
-        return Gaussian(chances @ means, covariances.T @ chances + (chances * gaps.T) @ gaps)
 
 
 class Affine(NamedTuple):

@@ -8,10 +8,10 @@ import pytest
 
 from app.prognostics.fade.constants import CONSTANTS
 from app.prognostics.fade.curve import SIZE, Curve
-from app.prognostics.fade.likelihood import RANK, Fit, Likelihood
+from app.prognostics.fade.likelihood import Fit
 from app.prognostics.fade.mode import find_mode, first_guess
 from app.prognostics.fade.observations import Nuisance, Observations, Scales, Sizes
-from app.prognostics.fade.prior import Gaussian, prior_of
+from app.prognostics.fade.prior import prior_of
 from app.prognostics.fade.road.fleet_gauges import GaugeEvidence, learn_from
 from app.prognostics.fade.road.gauge import KIND_PRIOR
 from app.prognostics.fade.road.gauge_constants import GaugeConstants
@@ -95,16 +95,6 @@ def test_a_size_takes_its_posterior_mean_variance():
     known = replace(PRIOR, between=KNOWN.covariance, within=KNOWN.covariance)
     fit = Fit(at_1000_days([1.02 - LOSS], 1e-4, prior_sizes=[sizes]), known)
     assert fit.nuisances[0].deviation ** 2 == pytest.approx(3e-4 * 0.6914, rel=1e-3)
-
-
-def test_a_mixture_of_priors_gives_the_moments_of_its_posterior():
-    """A reading of 0 is as likely under N(-2, 1) as under N(2, 1), and moves each to ∓1."""
-    likelihood = Likelihood(np.diag(np.eye(RANK)[0])[:, :1], np.zeros(RANK))
-    priors = [Gaussian(np.array([mean]), np.eye(1)) for mean in (-2.0, 2.0)]
-    mean, covariance = likelihood.update_mixture(priors, [1, 3], 1.0)
-    assert (mean.item(), covariance.item()) == pytest.approx((0.5, 0.5 + 0.75))
-    likelihood.values[0] = np.log(3) / -2  # The odds fall by e to twice that.
-    assert likelihood.update_mixture(priors, [1, 3], 1.0).mean == pytest.approx(np.log(3) / -4)
 
 
 def telling(curve, **evidence):
