@@ -196,7 +196,7 @@ def test_charges_that_alternate_scatter_by_a_factor_that_is_measured():
 
 def test_stress_by_duty_has_limits():
     duty = {"temperature_c": 28, "km_per_day": 110, "charge_limit": 1, "fast_charge_share": 0.6}
-    assert (log_stress(duty), log_stress({})) == pytest.approx((0.95 + math.log(1.3), 0))
+    assert (log_stress(duty), log_stress({})) == pytest.approx((0.97 + math.log(1.3), 0))
     assert VEHICLE_STRESSORS["temperature_c"].scale([-99, 99]).tolist() == [-6, 6]
     assert VEHICLE_STRESSORS["km_per_day"].scale([-1e6, 1e6]) == pytest.approx(np.log([0.1, 21]))
     duty = {
@@ -256,7 +256,7 @@ def test_an_unsure_sensitivity_widens_the_forecast_by_squares():
 def test_sensitivities_are_the_priors_or_the_fleets(monkeypatch):
     alone = what_if.sensitivity_of(None, {"charge_limit": 80}, NO_SIBLINGS).responses
     assert alone["temperature_c"] == (18, False, 0.5, 0.2, 0, 40)
-    assert alone["charge_limit"] == (0.8, True, 0.3, 0.2, 0.5, 1)
+    assert alone["charge_limit"] == (0.8, True, 0.34, 0.2, 0.5, 1)
 
     def own(family):
         return SimpleNamespace(observed=SimpleNamespace(family=family), constants="own")
