@@ -50,7 +50,7 @@ class _Told(NamedTuple):
 
     @classmethod
     def of(cls, designs: Floats, residuals: Floats, covariances: Floats) -> "_Told":
-        inverses = np.linalg.inv(covariances)
+        inverses = np.asarray(np.linalg.inv(covariances), float)
         weighted = designs.mT @ inverses
         return cls(weighted @ designs, np.matvec(weighted, residuals), inverses)
 

@@ -93,7 +93,8 @@ def prior_of(family: Family, constants: Constants, pack_type: PackType = UNTYPED
     m = usual = mean_curve(own.life, own.slope, own.knee)
     spread = own.between
     for effect in filter(None, map(_TYPE_EFFECTS.get, () if family == "cell" else pack_type)):
-        m = m + effect.share * (mean_curve(*getattr(constants, effect.survey), own.knee) - usual)
+        life, slope = getattr(constants, effect.survey)
+        m = m + effect.share * (mean_curve(life, slope, own.knee) - usual)
         spread = replace(spread, level=spread.level * effect.spread)
     if family == "undated":
         spread = replace(spread, tilt=_UNDATED_TILT_SD)
