@@ -109,7 +109,7 @@ class ShapePosterior:
         gradient[START] += 1
         variance = max(gradient @ belief.covariance @ gradient, 0.0) + self._variance
         as_new = self.present(belief)[0] + self._loss(belief)
-        return as_new + math.sqrt(variance) * SCORES.clip(min=0)
+        return np.asarray(as_new + math.sqrt(variance) * SCORES.clip(min=0))
 
     def _loss(self, belief: Gaussian) -> float:
         return max(float(belief.mean[START] - self.fit.curve.at(belief.mean)[-1]), 0.0)
