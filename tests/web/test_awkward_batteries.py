@@ -217,11 +217,11 @@ def test_a_what_if_is_drawn_priced_and_kept_in_the_address(page, visit):
 
     page.wait_for_url(re.compile("temperature_c=35"))
     page.reload()
-    expect(value(page, "Its health")).to_have_text(f"{-100 * gain['soh']:.1f} points lower")
-    expect(value(page, "In money")).to_have_text(f"€{-gain['worth']:,.0f} lost")
-    amount, unit, side = value(page, "Its life").inner_text().split()
+    expect(value(page, "Health lost")).to_have_text(f"{-100 * gain['soh']:.1f} points")
+    expect(value(page, "Money lost")).to_have_text(f"€{-gain['worth']:,.0f}")
+    amount, unit = value(page, "Life lost").inner_text().split()
     years = float(amount) / (12 if unit.startswith("month") else 1)
-    assert (years, side) == (pytest.approx(-gain["years"], abs=0.06), "shorter")
+    assert years == pytest.approx(-gain["years"], abs=0.06)
     traces = drawn(page, "Health by date")
     for name, forecast in {"What if": changed, "Forecast": api("/forecast")}.items():
         line = traces[name]["y"]

@@ -197,6 +197,21 @@ def test_a_mistyped_reading_is_replaced_edited_and_deleted_without_trace(
     expect(page.locator(".page-head").first).to_contain_text("48,100 km")
 
 
+def test_a_reading_from_before_service_is_set_aside_and_can_be_found(page, visit, van):
+    visit(van)
+    before = page.locator(".figure-value").all_inner_texts()
+    add_reading(page, 93, Date="2016-05-01")
+    told(page, "Reading added")
+    expect(page.locator(".figure-value")).to_have_text(before)
+    expect(page.locator(".page-head").first).to_contain_text("2 years in service")
+    page.get_by_label("Which readings").select_option("doubtful")
+    expect(rows(page, "Readings")).to_contain_text("dated before the start of service")
+    key_press(page, "Delete the reading of May 1, 2016")
+    key_press(page, "Delete reading")
+    told(page, "The reading is deleted")
+    assert len(van.readings()) == MONTHS + 1
+
+
 def test_a_reading_for_an_earlier_day_takes_its_place_among_counted_cycles(page, site, visit, name):
     counted = [row | {"cycle": 25 * month} for month, row in enumerate(monthly())]
     bus = Battery(site.client, name, counted, rated_capacity_kwh=80)

@@ -16,7 +16,8 @@ export function comparison(forecasts, later, scale) {
       ? scale.endOfLife(forecast)
       : [middle(rul, whole), range(rul, whole)];
     const cells = [method, percent(soh.estimate), end, bounds || NONE];
-    return looksBack ? [...cells, `${whole(held(forecast, later))} of ${whole(later.length)}`] : cells;
+    if (looksBack) cells.push(`${whole(held(forecast, later))} of ${whole(later.length)}`);
+    return cells;
   });
   return table("Methods compared", headers, rows);
 }

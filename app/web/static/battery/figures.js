@@ -31,18 +31,18 @@ export function figures(forecast, inCycles, scale) {
   const when = hasWarning(forecast, "silent") ? "when last measured" : "at present";
   const uses = [
     km && ranged(today.range_km ? "Range today" : "Range", reach(km), "in mild weather"),
-    route && routeFigure(route),
+    route && routeFigure(route, read),
     term && onDay("When its lease ends", term),
     chosen && onDay("On the chosen day", chosen),
   ].filter(Boolean);
   return [
     row(
       read
-        ? ranged("Health", health(forecast.soh), last && `last measured ${day(last)}`)
+        ? ranged("Health", health(forecast.soh), last && `as of ${day(last)}`)
         : ranged("Expected health", health(forecast.soh), "as is usual at its age"),
       read && today.soh && today.date > last && ranged("Health today", health(today.soh)),
       life(forecast, inCycles, scale),
-      fade > 0 && figure("Yearly loss", format.points(fade), `of health, ${when}`),
+      read && fade > 0 && figure("Yearly loss", format.points(fade), `of health, ${when}`),
     ),
     uses.length > 0 && row(uses),
   ];
@@ -60,7 +60,7 @@ export function earlierFigures(forecast, inCycles, scale) {
 export function replacedFigures({ soh, past }) {
   if (!soh) return null;
   const last = past.at(-1).date;
-  return row(ranged("Health", health(soh), last && `last measured ${day(last)}`));
+  return row(ranged("Health", health(soh), last && `as of ${day(last)}`));
 }
 
 function life(forecast, inCycles, scale) {
@@ -88,9 +88,9 @@ function distanceInSight({ rul_km: km, eol_date: dates }) {
   return near("estimate") === null ? null : { ...km, upper: near("upper") };
 }
 
-function routeFigure(route) {
+function routeFigure(route, read) {
   const [value, detail] = routeHolds(route);
-  if (!route.holds_today) return figure("Does its route", value, detail, "bad");
+  if (!route.holds_today) return figure("Does its route", value, detail, read ? "bad" : "plain");
   const needs = `needs ${percent(route.needed_soh)} health`;
   if (!route.holds_until) return figure("Does its route", value, lines(detail, needs));
   return ranged("Does its route until", [value, detail], needs);

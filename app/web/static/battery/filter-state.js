@@ -1,7 +1,7 @@
 // A published method's filter: each part of its state, on a scale of its own.
 
 import { axis, chart, colour } from "../charts.js";
-import { NONE, counted, whole } from "../format.js";
+import { NONE, counted } from "../format.js";
 import { aside, table } from "../parts.js";
 
 const ROW_PIXELS = 58;
@@ -46,8 +46,7 @@ function plot(parts) {
       hovertemplate: "%{x:.4g}<extra></extra>",
     };
   });
-  const description = `The filter's state: the median and 90% range of ${whole(parts.length)} parts.`;
-  const element = chart(description, traces, layout);
+  const element = chart("The filter's state: each part's median and 90% range.", traces, layout);
   element.style.height = `${ROW_PIXELS * parts.length + 20}px`;
   return element;
 }

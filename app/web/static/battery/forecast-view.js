@@ -126,7 +126,7 @@ export async function forecastView(pack, methods, query, analyst, beside, pageSi
     correctable && aside("Click a point to correct it."),
     csvButton("Forecast as CSV", `${path}/forecast`, asked, `${battery.id}-forecast`),
   );
-  const health = [comparedWithOthers, analyst && controls, plot, outcome, anotherDuty, foot];
+  const health = [comparedWithOthers, analyst && controls, plot, anotherDuty, outcome, foot];
   const sections = [
     top,
     anotherDay,

@@ -29,7 +29,8 @@ const column = (points, name) => points.map((point) => point[name]);
  * `pack` holds its `measurements`, `peers` and `events`, and `forecasts` are as `forecaster` gives
  * them. `onPick` is given a measurement that is clicked.
  */
-export function healthChart(along, pack, { shown, others, latest, changed, until }, methods, onPick) {
+export function healthChart(along, pack, forecasts, methods, onPick) {
+  const { shown, others, latest, changed, until } = forecasts;
   const { text, title, hover, least } = axes()[along];
   const anchors = [...pack.measurements, ...(latest.past ?? []), ...latest.trajectory];
   const place = placer(along, anchors);
@@ -41,19 +42,21 @@ export function healthChart(along, pack, { shown, others, latest, changed, until
   );
   const { eol_soh: threshold } = shown;
   // The trend may lie apart from a biased source's readings, or stand alone.
-  const trend = (shown.past ?? []).map(({ estimate }) => ({ soh: estimate }));
-  const basis = sound.length ? sound : measured;
-  const range = healthRange([...basis, ...trend], suspect, threshold);
+  const trend = placed(shown.past ?? []);
+  const levels = trend.map(({ x, estimate }) => ({ x, soh: estimate }));
+  const basis = [...(sound.length ? sound : measured), ...levels];
+  const range = healthRange(basis, suspect, threshold);
   // A pack that was taken out has no future.
   const continues = pack.fitted || shown !== latest;
   const inSight = ({ date }) => !date || isInSight(date);
   const future = (forecast) =>
     placed(forecast && continues ? forecast.trajectory.filter(inSight) : []);
   const [ahead, otherwise] = [future(shown), future(changed)];
-  const now = placed(shown.past ?? []).at(-1)?.x;
+  const now = trend.at(-1)?.x;
+  const [whose, peers] = pack.peers.by_type.length
+    ? ["9 in 10 of its type", pack.peers.by_type]
+    : ["Its fleet's middle 80%", pack.peers[BANDS[along]]];
   // The fleet's oldest packs must not stretch the chart past this one's forecast.
-  const typical = pack.peers.by_type.length > 0;
-  const peers = typical ? pack.peers.by_type : pack.peers[BANDS[along]];
   const fleet = placed(peers).filter(({ x }) => !(x > ahead.at(-1)?.x));
   // Where all are younger than this one was at its first reading, their band is off the chart.
   const [first] = bounds([...sound, ...ahead], "x");
@@ -63,11 +66,11 @@ export function healthChart(along, pack, { shown, others, latest, changed, until
   const cycleOf = placer("cycles", anchors);
   const isLater = (point) => cycleOf(point) > until;
   const layers = [
-    area(typical ? "9 in 10 of its type" : "Its fleet's middle 80%", fleetShows ? fleet : [], "fleet"),
+    area(whose, fleetShows ? fleet : [], "fleet"),
     area("90% band", ahead, tint(shown)),
     area("What if, 90% band", otherwise, "what-if"),
     ...measurementLayers(measured.map(inScale), isLater, hover),
-    line("Trend", placed(shown.past ?? []), "ink", hover),
+    line("Trend", trend, "ink", hover),
     ...others.map((each) => line(each.method, future(each), tint(each), hover, "dashed")),
     line("What if", otherwise, "what-if", hover, "dashed"),
     line(others.length ? shown.method : "Forecast", ahead, tint(shown), hover),

@@ -43,5 +43,6 @@ function outcome({ status, past, eol_soh: threshold, as_of_cycle: now }, scale) 
     crossing -=
       ((to.cycle - from.cycle) * (threshold - to.estimate)) / (from.estimate - to.estimate);
   }
-  return `The trend crossed the threshold ${scale.byDate ? "on" : "at"} ${scale.name(Math.round(crossing))}.`;
+  const when = scale.name(Math.round(crossing));
+  return `The trend crossed the threshold ${scale.byDate ? "on" : "at"} ${when}.`;
 }

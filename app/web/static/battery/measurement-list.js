@@ -35,7 +35,8 @@ const distance = ({ row }) => isKnown(row.odometer_km) && odometer(row.odometer_
 
 function health({ soh, source, row }) {
   const value = isKnown(soh) ? percent(soh) : NONE;
-  return detailed(value, joined([source === "test" && "Test", asSent(row) !== value && asSent(row)]));
+  const sent = asSent(row);
+  return detailed(value, joined([source === "test" && "Test", sent !== value && sent]));
 }
 
 const state = (each) => detailed(badge(...STATES[each.state]), each.notes.join(" "));

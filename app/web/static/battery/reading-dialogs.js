@@ -111,7 +111,7 @@ export function addReading(pack) {
 const added = ({ accepted }) => (accepted ? "Reading added." : "That reading was already stored.");
 
 const alreadyThere = (stored) =>
-  `${stored.excluded ? "An excluded" : "A"} reading of ${asSent(stored)} is already stored for then.`;
+  `${stored.excluded ? "An excluded" : "A"} reading of ${asSent(stored)} is already there.`;
 
 /** The path and query that name this one alone: other sources may share its cycle and time. */
 function addressOf({ battery, life }, { row }) {

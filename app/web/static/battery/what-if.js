@@ -8,11 +8,10 @@ import { figure } from "../parts.js";
 import { trialForm, triedOf } from "../trial.js";
 import { ranged, warnings } from "./figures.js";
 
-/** The size of `difference` in words, with the word for its side. */
-function compared(difference, write, more, less) {
-  const size = write(Math.abs(difference));
-  if (difference === 0 || size === write(0)) return "No change";
-  return `${size} ${difference > 0 ? more : less}`;
+/** The label says which way it goes. */
+function difference(what, gain, write, detail) {
+  const size = gain === 0 ? "None" : write(Math.abs(gain));
+  return figure(`${what} ${gain < 0 ? "lost" : "gained"}`, size, detail);
 }
 
 export function whatIf({ latest, changed, refusal }) {
@@ -28,15 +27,9 @@ export function whatIf({ latest, changed, refusal }) {
       "div.figures",
       {},
       ranged("It would end", datesAhead(changed.eol_date), `As used now: ${present}`),
-      years !== null &&
-        figure(
-          "Its life",
-          compared(years, duration, "longer", "shorter"),
-          far ? "a rough figure, so far ahead" : "than as used now",
-        ),
-      figure("Its health", compared(soh, points, "higher", "lower"), day && `in ${month(day)}`),
-      worth !== null &&
-        figure("In money", compared(worth, cash, "saved", "lost"), "that share of a pack's cost"),
+      years !== null && difference("Life", years, duration, far && "a rough figure, so far ahead"),
+      difference("Health", soh, points, day && `by ${month(day)}`),
+      worth !== null && difference("Money", worth, cash, "that life's share of a pack's cost"),
     ),
     warnings(changed.warnings.filter(({ code }) => !known.has(code))),
   ];
