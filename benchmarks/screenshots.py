@@ -17,11 +17,11 @@ WIDTH = 1280
 # Each file's view, and the card that it ends with.
 PICTURES = {
     "dashboard": ("?fleet=simulated-vans", "Batteries"),
-    "dashboard-battery": ("batteries/van-23", "Warranty"),
+    "dashboard-battery": ("batteries/van-23", "Health and forecast"),
     "dashboard-plan": ("plan?fleet=simulated-vans", "By quarter"),
     "dashboard-warranty": ("warranty?fleet=simulated-vans", "Claims worth making"),
 }
-_MAX_HEIGHT, _MARGIN = 1200, 10
+_MAX_HEIGHT, _MARGIN = 1500, 10
 _DRAWN = """() => !document.querySelector('[aria-busy]')
     && [...document.querySelectorAll('.chart')].every((chart) => chart.querySelector('.trace'))"""
 
