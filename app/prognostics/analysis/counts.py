@@ -143,7 +143,9 @@ def _bounds(draws: Floats, level: float) -> Floats:
         below, up_to = (values < at).mean(axis=0), (values <= at).mean(axis=0)
         following = np.where(values > at, values, np.inf).min(axis=0)
         nearest = np.where(up_to - tail < tail - below, following, at)
-        return np.minimum(nearest, np.quantile(values, 0.5, axis=0, method="inverted_cdf"))
+        return np.asarray(
+            np.minimum(nearest, np.quantile(values, 0.5, axis=0, method="inverted_cdf"))
+        )
 
     lower = lowest(draws)
     return np.array([lower, np.maximum(-lowest(-draws), lower)])

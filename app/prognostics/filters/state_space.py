@@ -129,8 +129,8 @@ class Step:
 
     def expected(self, states: Floats) -> Floats:
         size = self.model.size
-        return self.model.soh(states[..., :size]) + states[..., size:].dot(
-            self.observation.loadings
+        return np.asarray(
+            self.model.soh(states[..., :size]) + states[..., size:].dot(self.observation.loadings)
         )
 
     def log_likelihood(self, states: Floats) -> Floats:

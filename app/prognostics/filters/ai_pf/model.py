@@ -80,7 +80,9 @@ class FixedDecay(FadeModel):
     def walk(self, states: Floats, span: Span) -> Floats:
         ranges = np.array([0, self._largest_b1, _B2_RANGE[1] - _B2_RANGE[0]])
         # The paper holds b1 and b2 still in a forecast.
-        return np.multiply(ranges, self._drift * _B_WALK * span.length**0.5 * (span.noise > 0))
+        return np.asarray(
+            np.multiply(ranges, self._drift * _B_WALK * span.length**0.5 * (span.noise > 0))
+        )
 
     def moved(self, states: Floats, span: Span) -> Floats:
         rest, moved = 1.0 if math.isnan(span.rest) else span.rest, states.copy()

@@ -224,7 +224,7 @@ def _cross_check(
         return _Checked(dissenting, dissenting)
     members = np.zeros((len(found), len(years)), bool)
     members[:, measured] = found
-    tracked, count = members.any(axis=0), len(found)
+    tracked, count = np.asarray(members.any(axis=0)), len(found)
     design = np.hstack([tracks.LEVEL_DEVIATION * members.T, effects])[tracked]
     trend = trend_of(charges.where(tracked), years[tracked])
     free = fit(values[tracked], deviation[tracked], design, trend, _FIRST_ROUNDS)

@@ -62,7 +62,9 @@ class Charges(NamedTuple):
     @property
     def ways(self) -> NDArray[np.intp]:
         """Indices into `WAYS`."""
-        return len(CHARGERS) * self.at_plug + np.nan_to_num(self.dc, nan=2).astype(np.intp)
+        return np.asarray(
+            len(CHARGERS) * self.at_plug + np.nan_to_num(self.dc, nan=2).astype(np.intp)
+        )
 
     @property
     def rise(self) -> Floats:

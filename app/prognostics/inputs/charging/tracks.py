@@ -144,7 +144,7 @@ class _Pairs:
         through = self._agree[track] & (members[:, :first].sum(axis=1) > _STRAGGLERS)
         through[track] = True
         telling = SIGMAS * self._deviation[first:] < abs(self.gaps[track, other])
-        return np.count_nonzero(members[through, first:].any(axis=0) & telling) <= _STRAGGLERS
+        return bool(np.count_nonzero(members[through, first:].any(axis=0) & telling) <= _STRAGGLERS)
 
     def compatible(self) -> Flags:
         """Those that agree, and those of which one follows the other as after a real drop."""
