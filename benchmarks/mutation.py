@@ -74,7 +74,8 @@ def figures(
         command = [sys.executable, "-m", "mutmut", "run", "--max-children", "1"]
         with Path("mutants/run.log").open("w") as log:
             chosen = [name for sample in samples.values() for name in sample]
-            subprocess.run([*command, *chosen], check=True, stdout=log)
+            if subprocess.run([*command, *chosen], stdout=log).returncode:
+                raise SystemExit(f"mutmut failed, as it does if a test is red: see {log.name}.")
         missed = {name: path for name, path, outcome in _mutants() if outcome not in _CAUGHT}
         for area, sample in samples.items():
             changes = [_change(name, missed[name]) for name in sample if name in missed]

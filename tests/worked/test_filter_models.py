@@ -193,3 +193,9 @@ def test_a_vehicles_prior_narrows_with_the_penalty(penalty, relative):
     model = found.vehicle_filter().model
     root = model.parameters(model.initial(FIRST, 4000, rng()), 0)["root"]
     assert root.mean() == pytest.approx(-0.04 / relative, rel=0.01)
+
+
+def test_a_trend_term_that_would_rise_has_no_coefficient():
+    reference = 95 + np.array([0, 0, 1, -0.3]) @ basis_pf.basis(STEPS)
+    found = basis_pf.fit_coefficients(reference, 0.1, BasisPfOptions(rounds=2), rng())
+    assert found.any(axis=0).tolist() == [True, True, False, True]

@@ -196,3 +196,9 @@ def test_years_are_worth_their_share_of_the_present_whole_life():
     assert worth(3e-4, pack_cost=None) == (-6.67, -0.1, day, None, None)
     assert worth(0) == (None, 0.05, day, None, None)
     assert worth(3e-4, soh=0.7, age_years=0) == (0, -0.1, day, None, None)
+
+
+def test_cover_has_surely_ended_once_its_first_reading_is_too_old():
+    """Read for 2,900 days and silent for 23, it is a day past eight years at the least."""
+    found = cover(van(seen=2900, silent=23, in_service_at=None), years=8, odometer_km=160_000)
+    assert found[:3] == (0, "years", after(-1))
