@@ -44,5 +44,5 @@ def stock(client):
 
     for twin in ("twin-a", "twin-b", "twin-c"):
         Battery(client, twin, fading(50))
-    Battery(client, "flat", fading(200, rate=0, noise=0), eol_soh=0.01, method="ai-pf")
+    Battery(client, "flat", fading(200, rate=0, noise=0), eol_soh=0.01, method="basis-pf")
     client.post("/v1/observations", json=[{"battery_id": ODD, "cycle": 1, "soh": 1}])
