@@ -41,12 +41,12 @@ def test_processes_may_migrate_at_once(database_url):
 def test_a_newer_database_is_refused_untouched(database, database_url):
     with database.write() as connection:
         connection.execute(text("UPDATE alembic_version SET version_num = '9999'"))
-        connection.execute(text("DROP TABLE api_keys"))
+        connection.execute(text("DROP TABLE labels"))
     with pytest.raises(DatabaseSetupError, match="newer release"):
         open_database(database_url)
     with database.read() as connection:
         assert connection.scalar(text("SELECT version_num FROM alembic_version")) == "9999"
-        assert not inspect(connection).has_table("api_keys")
+        assert not inspect(connection).has_table("labels")
 
 
 def test_commits_are_flushed_even_after_one_that_need_not_be(database):
