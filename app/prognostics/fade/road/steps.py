@@ -43,17 +43,20 @@ def fit_with_steps(
     """And the size of each of the pack's steps, by the first observation after it."""
     own, sizes = ShapePosterior(observed, constants), dict[Shift, float]()
     needed = _needed_scores(observed.ages[:-1], sources)
+    refuted: list[float] = []  # the directions in which the best step has failed
     for _ in range(_MOST_STEPS):
         information, precision = _evidence(own, sources)
         scores = np.abs(information) / np.sqrt(precision)
         merits = scores / needed * (np.abs(information) > _WORTH_TRYING * SMALLEST_DROP * precision)
         merits[:, [shift.first for shift in sizes]] = 0
+        merits[np.isin(np.sign(information), refuted)] = 0
         # A step that is still missing passes for drift, which hides it: so try once more after one.
-        if merits.max() < _WORTH_TRYING / (1 + bool(sizes)):
+        if merits.max() < _WORTH_TRYING / (1 + bool(sizes or refuted)):
             break
         first = int(merits.max(axis=0).argmax())
         shift = Shift(first, not first or scores[0, first] ** 2 < scores[1, first] ** 2 + _REFUTED)
         place, shifts = (int(shift.shared), first), sorted([*sizes, shift])
+        direction = np.sign(information[merits[:, first].argmax(), first])
         trial = ShapePosterior(_with_shifts(observed, sources, shifts), constants)
         information, precision = _evidence(trial, sources)
         found = _STEP_SD**2 * information
@@ -62,7 +65,10 @@ def fit_with_steps(
         large = -found[place] - error >= SMALLEST_DROP
         score = needed[place] if large or first == 0 else SIGMAS
         if abs(found[place]) < max(score * error, SMALLEST_DROP * 0.8):
-            break
+            # A curve that has bent to follow a fall makes a rise seem likelier than the fall.
+            refuted.append(direction)
+            continue
+        refuted.clear()
         own, sizes = trial, {each: float(found[int(each.shared), each.first]) for each in shifts}
 
     steps = {shift.first: size for shift, size in sizes.items() if shift.shared}
