@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md. Linux only; all traffic stays on loopback.
+"""Prints the ratios that docs/performance.md describes. Linux only; all traffic stays on loopback.
 
 python -m benchmarks.speed [--peer PYTHON] [--release FOLDER] [--runs 3] [--parts ingest]
 """
