@@ -11,7 +11,6 @@ from app.services.core.access import Access
 from app.services.core.lives import Lives
 from app.services.forecasts.query import ForecastQuery as ForecastQuery
 from app.services.forecasts.reply import FleetFacts, reply_of
-from app.services.forecasts.reply import status_of as status_of
 from app.services.forecasts.tracking import TrackedLife, siblings_in
 from app.services.settings.inheritance import read_battery
 from app.storage import batteries, checkpoints, fleet_settings

@@ -31,8 +31,8 @@ from app.services.core.lives import Lives
 from app.services.forecasts.dated import DatedForecast, RouteForecast, stored_columns, stored_rate
 from app.services.forecasts.future_duty import FutureDutyQuery
 from app.services.forecasts.last_seen import LastSeen
-from app.services.forecasts.on_request import status_of
 from app.services.forecasts.priority_sample import sampling_columns
+from app.services.forecasts.reply import status_of
 from app.services.forecasts.tracking import TrackedLife, siblings_of
 from app.storage.batteries import Battery
 from app.storage.checkpoints import Checkpoint
