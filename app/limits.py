@@ -1,5 +1,7 @@
 """Every limit on what a client may send. docs/api.md lists them for users."""
 
+from app.units import SECONDS_PER_DAY
+
 MIB = 2**20
 
 # Request bodies, counted both as sent and as unpacked.
@@ -44,3 +46,6 @@ MAX_THROUGHPUT = 10**12
 MAX_ODOMETER_KM = 10_000_000
 MAX_FEATURE_VALUE = 10**15
 MIN_YEAR, MAX_YEAR = 1970, 2199
+# How far a date may lie past its arrival, or before service. Local time sent as UTC is up to 14
+# hours off, and a clock may drift besides.
+CLOCK_ALLOWANCE_SECONDS = SECONDS_PER_DAY

@@ -20,6 +20,7 @@ from sqlalchemy import (
     tuple_,
 )
 
+from app.limits import CLOCK_ALLOWANCE_SECONDS
 from app.storage.batteries import Battery
 from app.storage.database import in_chunks
 from app.storage.tables import batteries
@@ -47,7 +48,6 @@ ERA_START = 1_199_145_600.0
 """2008. Beside later times, an earlier one is by a clock that has fallen back to its epoch."""
 
 _BLOCK_ROWS = 20_000
-_AHEAD_SECONDS = 86_400  # as `services.core.arrival` allows
 _c = samples.c
 _OF_BATTERY = _c.battery_key == bindparam("key")
 _IN_ORDER = (_c.timestamp, _c.at_plug)
@@ -57,7 +57,7 @@ _PAST = tuple_(*_IN_ORDER) > tuple_(
     bindparam("after", type_=Double), bindparam("plug", type_=Boolean)
 )
 _AFTER = _SELECT.where(_PAST).order_by(*_IN_ORDER).limit(bindparam("limit"))
-_EARLY = _c.timestamp > _c.received_at + _AHEAD_SECONDS
+_EARLY = _c.timestamp > _c.received_at + CLOCK_ALLOWANCE_SECONDS
 _SERIES = _AFTER.with_only_columns(
     *(_c[name] for name in SERIES_COLUMNS), _c.charger == "dc"
 ).where(~_EARLY)

@@ -3,16 +3,14 @@
 The verdict is stored with the row, so that the passing of time cannot change a forecast.
 """
 
+from app.limits import CLOCK_ALLOWANCE_SECONDS
 from app.prognostics.warnings import ForecastWarning
-from app.services.core.fields import SECONDS_PER_DAY, to_moment
-
-# Local time sent as UTC is up to 14 hours ahead, and a clock may drift besides.
-ALLOWANCE_SECONDS = SECONDS_PER_DAY
+from app.services.core.fields import to_moment
 
 
 def if_early(timestamp: float | None, now: float) -> float | None:
     """The time of arrival of a row that is dated in the future; None for any other."""
-    return now if timestamp is not None and timestamp > now + ALLOWANCE_SECONDS else None
+    return now if timestamp is not None and timestamp > now + CLOCK_ALLOWANCE_SECONDS else None
 
 
 def future_warning(count: int, noun: str, latest: float) -> ForecastWarning:

@@ -13,7 +13,6 @@ from app.prognostics.inputs.meters.totals import Meter
 from app.prognostics.inputs.profile import Profile
 from app.prognostics.inputs.readings import EARLY_COUNT, Readings, early_level
 from app.prognostics.results.quantiles import MAX_SOH
-from app.services.core.arrival import ALLOWANCE_SECONDS
 from app.services.core.errors import Invalid, NotFound
 from app.services.core.fields import SECONDS_PER_DAY
 from app.services.core.sentinels import is_total
@@ -47,7 +46,7 @@ class Lives:
         battery, connection = self.battery, self._connection
         if battery.in_service_at is None:
             return None
-        earliest = battery.in_service_at - ALLOWANCE_SECONDS
+        earliest = battery.in_service_at - limits.CLOCK_ALLOWANCE_SECONDS
         if not service_dates.begins_before(connection, battery, earliest):
             return battery.in_service_at
         moments = (earliest, earliest - _CLOCK_FAULT_SECONDS)
@@ -58,7 +57,7 @@ class Lives:
     def service(self) -> ServiceStart:
         if self.in_service_at is None:
             return ServiceStart(suspect=self.battery.in_service_at is not None)
-        return ServiceStart((self.in_service_at - ALLOWANCE_SECONDS) / 3600)
+        return ServiceStart((self.in_service_at - limits.CLOCK_ALLOWANCE_SECONDS) / 3600)
 
     def early_ranges(self, life: int) -> Sequence[Any]:
         """The rows that set the range which counts as SOH 1.0; none if that is rated."""

@@ -213,7 +213,7 @@ class SampleWriter(_Writer):
         """Samples with a wrong date are never cut, so they bring no others to be cut again."""
         last = samples.last_time(self._connection, battery)
         battery.last_sample_at = max(*times, battery.last_sample_at or 0.0)
-        times = [each for each in times if each <= now + arrival.ALLOWANCE_SECONDS]
+        times = [each for each in times if each <= now + limits.CLOCK_ALLOWANCE_SECONDS]
         if max([last or 0.0, *times]) >= ERA_START:
             times = [each for each in times if each >= ERA_START]
         if times:
